@@ -1,0 +1,1 @@
+"""Ultra-deep azimuthal resistivity logs in a 3D anisotropic earth."""

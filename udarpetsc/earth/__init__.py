@@ -1,0 +1,1 @@
+"""Formation models: what rock is in this box?"""

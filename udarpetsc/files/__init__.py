@@ -1,0 +1,1 @@
+"""Run files, surveys, models and results on disk."""

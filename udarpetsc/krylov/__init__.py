@@ -1,0 +1,1 @@
+"""Block Lanczos, quadrature and spectra. Nothing here knows of electromagnetics."""

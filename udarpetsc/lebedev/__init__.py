@@ -1,0 +1,1 @@
+"""The Lebedev grid, its dipoles and the Maxwell operator on it."""

@@ -1,0 +1,37 @@
+"""The Lebedev grid: one tensor grid of nodes, with E where i + j + k is odd and H where it is even."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from udarpetsc.constants import Floats, Ints
+from udarpetsc.survey.frames import Frame
+
+
+@dataclass(frozen=True, eq=False)
+class Grid:
+    """Increasing node coordinates (metres) along the axes of `frame`. Fields vanish on the outermost nodes."""
+
+    frame: Frame
+    nodes: tuple[Floats, Floats, Floats]
+
+    @property
+    def shape(self) -> tuple[int, int, int]:
+        """Nodes along each axis, the outermost included."""
+        x, y, z = (len(nodes) for nodes in self.nodes)
+        return x, y, z
+
+    @property
+    def unknowns(self) -> int:
+        """Three components on each interior E node."""
+        x, y, z = (count - 2 for count in self.shape)
+        return 3 * ((x * y * z + 1) // 2)
+
+
+class Dipole(NamedTuple):
+    """A magnetic dipole spread over interior H nodes: `nodes` (n, 3) and `moments` (n, 3), A m2, grid frame.
+
+    Each of the four parity classes of nodes carries the whole moment. A node may be listed twice.
+    """
+
+    nodes: Ints
+    moments: Floats

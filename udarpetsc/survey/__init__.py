@@ -1,0 +1,1 @@
+"""The tool, the well path, frames and geosignals."""
