@@ -1,1 +1,35 @@
-"""Ultra-deep azimuthal resistivity logs in a 3D anisotropic earth."""
+"""Ultra-deep azimuthal resistivity logs in a 3D anisotropic earth.
+
+Names load on first use, so importing the package starts no MPI and reads no command line.
+"""
+
+import importlib
+from typing import Any
+
+__version__ = "0.1.0"
+
+_MODULE_OF = {
+    "GridModel": "earth.grid_model",
+    "InputError": "errors",
+    "Interrupted": "errors",
+    "Layers": "earth.layers",
+    "Receiver": "survey.tool",
+    "RunError": "errors",
+    "Tool": "survey.tool",
+    "Well": "survey.well",
+    "load_result": "files.results",
+    "read_run": "files.runfile",
+    "simulate": "simulation.api",
+}
+
+__all__ = list(_MODULE_OF)
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _MODULE_OF:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(importlib.import_module(f"{__name__}.{_MODULE_OF[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return sorted([*__all__, "__version__"])

@@ -1,13 +1,128 @@
-"""The one module that imports MPI, PETSc and SLEPc. Importing it starts MPI."""
+"""The one module that imports MPI, PETSc and SLEPc.
 
+They start on the first use of `MPI`, `PETSc` or `SLEPc`, or on `start`, which can pass a command line.
+"""
+
+import contextlib
 import glob
+import importlib.util
+import os
+import re
 import sys
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
 
-for _pattern in ("/usr/lib/petscdir/*/*-real", "/usr/lib/slepcdir/*/*-real"):
-    sys.path += glob.glob(f"{_pattern}/lib/python3/dist-packages")
+from udarpetsc.errors import InputError, SetupError
 
-from mpi4py import MPI  # noqa: E402
-from petsc4py import PETSc  # noqa: E402
-from slepc4py import SLEPc  # noqa: E402
+if TYPE_CHECKING:
+    from mpi4py import MPI
+    from petsc4py import PETSc
+    from slepc4py import SLEPc
 
-__all__ = ["MPI", "PETSc", "SLEPc"]
+__all__ = ["MPI", "PETSc", "SLEPc", "abort_others", "complain_once", "start"]
+
+_HOW_TO_INSTALL = """\
+udarpetsc needs mpi4py, and petsc4py and slepc4py built for real numbers in double precision.
+  Debian, Ubuntu: run `make install` in the checkout; or install python3-petsc4py-real, python3-slepc4py-real
+                  and python3-mpi4py, and use `/usr/bin/python3 -m venv --system-site-packages`
+  conda-forge:    conda install -c conda-forge "petsc=*=real*" petsc4py slepc4py mpi4py
+  your own build: load its module, or point PETSC_DIR and SLEPC_DIR at it
+docs/installing.md has the details."""
+
+# What Open MPI, MPICH and Slurm tell a process before MPI starts.
+_RANK_VARIABLES = ("OMPI_COMM_WORLD_RANK", "PMIX_RANK", "PMI_RANK")
+
+
+def __getattr__(name: str) -> Any:
+    if name not in ("MPI", "PETSc", "SLEPc"):
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    start()
+    return globals()[name]
+
+
+def start(options: Sequence[str] = ()) -> None:
+    """Start MPI, PETSc and SLEPc, with `options` as PETSc's command line. Later calls do nothing."""
+    if "SLEPc" in globals():
+        return
+    _find_package("petsc4py", "PETSC_DIR", "/usr/lib/petscdir")
+    _find_package("slepc4py", "SLEPC_DIR", "/usr/lib/slepcdir")
+    try:
+        # MPI first: mpi4py asks for the thread support that handing out points needs, and PETSc does not.
+        from mpi4py import MPI  # isort: skip
+        import petsc4py
+
+        try:
+            # PETSc's handler would turn SIGTERM and a closed pipe into a crash report.
+            petsc4py.init(["udarpetsc", "-no_signal_handler", *options])
+        except RuntimeError as error:
+            raise InputError(f"PETSc could not read its options: {error}") from error
+        from petsc4py import PETSc
+
+        _require_real_doubles(PETSc)
+        from slepc4py import SLEPc
+    except SetupError:
+        raise
+    except ImportError as error:
+        raise SetupError(f"cannot load PETSc in {sys.executable}: {error}\n{_HOW_TO_INSTALL}") from error
+    globals().update(MPI=MPI, PETSc=PETSc, SLEPc=SLEPc)
+
+
+def complain_once(message: str) -> None:
+    """Print an error that all ranks share, once. No rank returns before it is out."""
+    if any(name in os.environ for name in _RANK_VARIABLES):
+        # mpiexec kills all ranks when the first one exits, so they must wait for each other.
+        with contextlib.suppress(ImportError):
+            importlib.import_module("mpi4py.MPI")
+    world = _world()
+    launched_as = next((os.environ[name] for name in _RANK_VARIABLES if name in os.environ), "0")
+    if (launched_as == "0") if world is None else (world.rank == 0):
+        print(message, file=sys.stderr, flush=True)
+    if world is not None:
+        world.Barrier()
+
+
+def abort_others(status: int) -> None:
+    """End the whole job if it has other ranks, which may be waiting for this one."""
+    world = _world()
+    if world is not None and world.size > 1:
+        sys.stdout.flush()
+        sys.stderr.flush()
+        world.Abort(status)
+
+
+def _world() -> Any:
+    """The world communicator if MPI is running, or else None."""
+    mpi = sys.modules.get("mpi4py.MPI")
+    return mpi.COMM_WORLD if mpi is not None and mpi.Is_initialized() and not mpi.Is_finalized() else None
+
+
+def _find_package(package: str, variable: str, debian_root: str) -> None:
+    """Put `package` on the path if it lives inside its library's directory, where Python does not look.
+
+    Debian's default may be the complex build, so its real one goes first unless the user chose a build.
+    """
+    if package in sys.modules:
+        return
+    spec = importlib.util.find_spec(package)
+    found = os.path.realpath(spec.origin) if spec is not None and spec.origin else None
+    chosen = os.environ.get(variable)
+    if found and (chosen or not (found.startswith(debian_root) and "-complex" in found)):
+        return
+    roots = [os.path.join(chosen, os.environ.get("PETSC_ARCH", "")), chosen] if chosen else []
+    roots += sorted(glob.glob(f"{debian_root}/*/*-real"), key=_version_numbers, reverse=True)
+    for root in roots:
+        for folder in (f"{root}/lib", f"{root}/lib/python3/dist-packages"):
+            if os.path.isdir(f"{folder}/{package}"):
+                sys.path.insert(0, folder)
+                return
+
+
+def _version_numbers(path: str) -> list[int]:
+    return [int(number) for number in re.findall(r"\d+", path)]
+
+
+def _require_real_doubles(petsc: Any) -> None:
+    scalar = petsc.ScalarType.__name__
+    if scalar != "float64":
+        kind = "complex" if "complex" in scalar else "real"
+        raise SetupError(f"the PETSc at {petsc.__file__} has {kind} scalars ({scalar}).\n{_HOW_TO_INSTALL}")
