@@ -1,17 +1,24 @@
 """What the solver asks of every kind of formation."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from udarpetsc.constants import Floats, Ints
 from udarpetsc.survey.frames import Frame
 
 # A symmetric tensor is stored as its six entries xx, yy, zz, xy, xz, yz.
 TENSOR_ENTRIES = ((0, 0), (1, 1), (2, 2), (0, 1), (0, 2), (1, 2))
+
+# What a formation can be differentiated in; the angles are in degrees.
+PARAMETERS = ("ln_rh", "ln_rv", "dip", "dip_azimuth")
+
+# Told the model cells done so far, and their total.
+Progress = Callable[[int, int], None]
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,7 +44,10 @@ class Rock(NamedTuple):
 
 
 class Sensitivity(NamedTuple):
-    """Derivatives of m quantities: `values[parameter]` is (n, m), for the n sorted model `cells`."""
+    """Derivatives of m quantities: `values[parameter]` is (n, m), for the n sorted model `cells`.
+
+    For one of the formation's `shared_parameters` it is (1, m).
+    """
 
     cells: Ints
     values: dict[str, Floats]
@@ -45,6 +55,14 @@ class Sensitivity(NamedTuple):
 
 class Formation(ABC):
     """An earth model that fills all space."""
+
+    # Parameters that are one number for the whole model, not one per cell.
+    shared_parameters: tuple[str, ...] = ()
+
+    @property
+    @abstractmethod
+    def shape(self) -> tuple[int, ...]:
+        """The shape of a parameter that has one value per cell; cells are numbered in its C order."""
 
     @abstractmethod
     def rock_at(self, points: Floats) -> Rock:
@@ -59,12 +77,30 @@ class Formation(ABC):
         """
 
     @abstractmethod
-    def average_adjoint(self, mesh: Mesh, weights: Floats, parameters: Sequence[str]) -> Sensitivity:
+    def average_adjoint(
+        self, mesh: Mesh, weights: Floats, parameters: Sequence[str], threshold: float = 0.0
+    ) -> Sensitivity:
         """Derivatives of the m sums `(weights[..., q] * average(mesh)).sum()`.
 
         `weights` is (*mesh.shape, 6, m). `parameters` are among ln_rh, ln_rv, dip and dip_azimuth
-        (per degree).
+        (per degree). A large model may leave out cells whose derivatives are all below `threshold` times
+        the largest of the same sum and parameter; with 0 the result is exact.
         """
+
+    @abstractmethod
+    def average_tangent(self, mesh: Mesh, perturbation: Mapping[str, ArrayLike]) -> Floats:
+        """The change (*mesh.shape, 6) of `average(mesh)` per unit of `perturbation`.
+
+        It maps parameters to changes: arrays of `shape`, flat or not, or one number for all cells.
+        """
+
+    @abstractmethod
+    def parameter(self, name: str) -> Floats:
+        """The values of a parameter: an array of `shape`, or of shape (1,) if it is shared."""
+
+    @abstractmethod
+    def with_parameters(self, values: Mapping[str, ArrayLike]) -> "Formation":
+        """A copy with new values for some parameters, given as in `average_tangent`."""
 
     @abstractmethod
     def directions(self, centre: Floats, radius: float) -> Floats:
@@ -83,3 +119,7 @@ class Formation(ABC):
     @abstractmethod
     def fingerprint(self) -> str:
         """A digest that changes when the model does."""
+
+    def prepare(self, progress: Progress | None = None) -> None:
+        """Do any one-off work that all ranks can reuse. Call it on one rank, before solving."""
+        return None
