@@ -19,3 +19,7 @@ class Interrupted(RunError):
     """SIGTERM or Ctrl-C stopped the run."""
 
     announced = True
+
+
+class InputWarning(UserWarning):
+    """Input that was read on an assumption. The message names it and the setting that replaces it."""
