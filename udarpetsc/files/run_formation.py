@@ -1,16 +1,16 @@
 """The run file's [formation] table."""
 
 from udarpetsc.earth.formation import Formation
-from udarpetsc.files.section import Section
+from udarpetsc.files.run_table import RunTable
 from udarpetsc.files.text import check_file
 
 
-def read_formation(table: Section) -> Formation:
+def read_formation(table: RunTable) -> Formation:
     """The formation of whichever kind the table names."""
     return _KINDS[table.choice("kind", _KINDS)](table)
 
 
-def _layers(table: Section) -> Formation:
+def _layers(table: RunTable) -> Formation:
     from udarpetsc.earth.layers import Layers
 
     table.allow("kind", "boundaries", "rh", "rv", "dip", "dip_azimuth")
@@ -20,7 +20,7 @@ def _layers(table: Section) -> Formation:
         return Layers(table.lengths("boundaries", []), table.numbers("rh"), rv, dip, dip_azimuth)
 
 
-def _grid(table: Section) -> Formation:
+def _grid(table: RunTable) -> Formation:
     from udarpetsc.earth.grid_model import GridModel
 
     table.allow("kind", "file")

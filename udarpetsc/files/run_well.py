@@ -5,11 +5,11 @@ import math
 import numpy as np
 
 from udarpetsc.constants import Floats
-from udarpetsc.files.section import Section
+from udarpetsc.files.run_table import RunTable
 from udarpetsc.survey.well import MAX_POINTS, POINT_COLUMNS, Well
 
 
-def read_well(table: Section) -> Well:
+def read_well(table: RunTable) -> Well:
     """The logging points, given one by one or as depths along a survey."""
     table.allow("points", "toolface")
     points = table.rows("points", POINT_COLUMNS)
@@ -18,7 +18,7 @@ def read_well(table: Section) -> Well:
         return Well(points, toolface=table.number("toolface", 0.0))
 
 
-def _depths(table: Section) -> Floats:
+def _depths(table: RunTable) -> Floats:
     """The measured depths to log at, in the run file's unit."""
     if not isinstance(table.get("md"), dict):
         return table.numbers("md")

@@ -10,7 +10,7 @@ from udarpetsc.earth.formation import Formation
 from udarpetsc.errors import InputError
 from udarpetsc.files.run_formation import read_formation
 from udarpetsc.files.run_well import read_well
-from udarpetsc.files.section import Section
+from udarpetsc.files.run_table import RunTable
 from udarpetsc.files.text import MEGABYTE, read_text
 from udarpetsc.files.units import LENGTH_UNITS
 from udarpetsc.survey.tool import MEASURE_POINTS, Receiver, Tool
@@ -56,11 +56,11 @@ def parse_run(text: str, path: str | Path) -> Run:
         raise InputError(f"{path}: {error}") from None
 
 
-def _root(text: str, path: Path) -> Section:
+def _root(text: str, path: Path) -> RunTable:
     values = _parse_toml(text)
-    unscaled = Section(values, "", path.parent)
+    unscaled = RunTable(values, "", path.parent)
     unscaled.allow("length_unit", "tool", "well", "formation", "petsc")
-    return Section(values, "", path.parent, LENGTH_UNITS[unscaled.choice("length_unit", LENGTH_UNITS, "m")])
+    return RunTable(values, "", path.parent, LENGTH_UNITS[unscaled.choice("length_unit", LENGTH_UNITS, "m")])
 
 
 def _parse_toml(text: str) -> dict[str, Any]:
@@ -88,7 +88,7 @@ def _toml_hint(line: str) -> str:
     return ""
 
 
-def _read_tool(table: Section) -> Tool:
+def _read_tool(table: RunTable) -> Tool:
     if "toolface" in table:
         raise table.error("toolface", "belongs in [well]")
     table.allow("receivers", "measure_point")
@@ -103,7 +103,7 @@ def _read_tool(table: Section) -> Tool:
         return Tool(receivers, table.choice("measure_point", MEASURE_POINTS, "transmitter"))
 
 
-def _read_petsc(table: Section) -> PetscOptions:
+def _read_petsc(table: RunTable) -> PetscOptions:
     for key, value in table.values.items():
         if not isinstance(value, str | int | float | bool):
             raise table.error(key, "must be a number, text, true or false")

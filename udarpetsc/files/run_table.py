@@ -28,7 +28,7 @@ def _brief(value: Any) -> str:
 
 
 @dataclass(frozen=True)
-class Section:
+class RunTable:
     """The `values` of the table called `name`. Paths start at `folder`; lengths are in units of `metres`."""
 
     values: dict[str, Any]
@@ -159,16 +159,16 @@ class Section:
             raise self.error(key, "is empty")
         return self.folder / Path(name.replace("\\", "/")).expanduser()
 
-    def _child(self, value: Any, key: str) -> "Section":
+    def _child(self, value: Any, key: str) -> "RunTable":
         if not isinstance(value, dict):
             raise self.error(key, f"must be a table, not {_brief(value)}")
-        return Section(value, self.field(key), self.folder, self.metres)
+        return RunTable(value, self.field(key), self.folder, self.metres)
 
-    def table(self, key: str, required: bool = True) -> "Section":
+    def table(self, key: str, required: bool = True) -> "RunTable":
         """The table under `key`; an empty one if it is absent and not `required`."""
         return self._child(self.get(key, None if required else {}), key)
 
-    def tables(self, key: str) -> list["Section"]:
+    def tables(self, key: str) -> list["RunTable"]:
         """The list of tables under `key`, if any. One table is a list of one."""
         value = self.get(key, [])
         listed = value if isinstance(value, list) else [value]
