@@ -1,0 +1,34 @@
+/* The second pass of a Lanczos step. A template: see instances.h. */
+#include "tall.h"
+
+INLINE void NAME(combine_width)(const struct combination *task, int rows, int width)
+{
+    const struct block y = task->target, x = task->source;
+    VECTOR *sums = task->work;
+    REAL *a = (REAL *)(sums + width * width), *b = a + width * width;
+    for (int i = 0; i < width * width; i++) a[i] = (REAL)task->a[i];
+    for (int i = 0; i < rows * width; i++) b[i] = (REAL)task->b[i];
+
+    /* Backwards: the first pass has left the end of the blocks in cache, and will want their start. */
+    int batches = 0;
+    for (int64_t stop = task->stop; stop > task->start; stop -= BATCH) {
+        const int64_t start = stop - BATCH > task->start ? stop - BATCH : task->start;
+        for (int64_t chunk = stop - 1; chunk >= start; chunk--) {
+            if (chunk >= 2 * BATCH) {
+                NAME(prefetch)(FROM(y, chunk - 2 * BATCH), width);
+                NAME(prefetch)(FROM(x, chunk - 2 * BATCH), rows);
+            }
+            NAME(mix)(FROM(y, chunk), a, FROM(x, chunk), b, rows, width);
+        }
+        if (!task->gram) continue;
+        NAME(dot)(sums, width, FROM(y, start), FROM(y, start), (int)(stop - start));
+        if (++batches % BATCHES_PER_SUM == 0 || start == task->start) NAME(settle)(task->gram, sums, width);
+    }
+}
+
+static TARGET __attribute__((noinline)) void NAME(combine)(const struct combination *task)
+{
+    if (UNROLLED && task->rows == 6 && task->width == 6) NAME(combine_width)(task, 6, 6);
+    else if (UNROLLED && task->rows == 9 && task->width == 9) NAME(combine_width)(task, 9, 9);
+    else NAME(combine_width)(task, (int)task->rows, (int)task->width);
+}

@@ -1,0 +1,133 @@
+"""Blocks in memory, and the compiled kernels' view of them.
+
+A block is an array (columns, chunks, CHUNK) of this rank's entries. Its last axis is contiguous; the other
+two may be stored in either order.
+"""
+
+import ctypes
+import functools
+import math
+import os
+from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor, wait
+from typing import Any
+
+import numpy as np
+from numpy.typing import DTypeLike
+
+from udarpetsc.errors import InputError
+from udarpetsc.native import library
+
+LANES = 16
+CHUNK = 3 * LANES
+INSTRUCTION_SETS = ("portable", "avx2", "avx512")
+_CACHE_LINE = 64
+
+
+def integers(*names: str) -> list[tuple[str, Any]]:
+    """Fields of a C structure that are 64-bit integers."""
+    return [(name, ctypes.c_int64) for name in names]
+
+
+def pointers(*names: str) -> list[tuple[str, Any]]:
+    """Fields of a C structure that are pointers."""
+    return [(name, ctypes.c_void_p) for name in names]
+
+
+class Block(ctypes.Structure):
+    """`struct block` of simd.h."""
+
+    _fields_ = (*pointers("data"), *integers("column", "chunk"))
+
+    @classmethod
+    def of(cls, block: np.ndarray) -> "Block":
+        """Describes `block`, which the caller keeps alive."""
+        column, chunk, entry = (stride // block.itemsize for stride in block.strides)
+        if entry != 1 or block.shape[2] != CHUNK:
+            raise ValueError(f"a block's last axis must hold {CHUNK} contiguous entries")
+        return cls(block.ctypes.data, column, chunk)
+
+
+class Combination(ctypes.Structure):
+    """`struct combination` of combine.c."""
+
+    _fields_ = (
+        *integers("instructions", "single", "rows", "width", "start", "stop"),
+        ("source", Block),
+        ("target", Block),
+        *pointers("a", "b", "gram", "work"),
+    )
+
+
+@functools.cache
+def function(name: str, result: Any, *arguments: Any) -> Callable[..., Any]:
+    """The compiled function udar_`name`."""
+    return ctypes.CFUNCTYPE(result, *arguments)((f"udar_{name}", library()))
+
+
+def instructions() -> int:
+    """Index in INSTRUCTION_SETS of the processor's widest set, or of a narrower UDAR_INSTRUCTIONS."""
+    widest: int = function("instructions", ctypes.c_int)()
+    asked = os.environ.get("UDAR_INSTRUCTIONS") or INSTRUCTION_SETS[-1]
+    if asked not in INSTRUCTION_SETS:
+        raise InputError(f"UDAR_INSTRUCTIONS is {asked!r}, not one of {', '.join(INSTRUCTION_SETS)}")
+    return min(widest, INSTRUCTION_SETS.index(asked))
+
+
+def aligned_zeros(shape: Sequence[int], dtype: DTypeLike) -> np.ndarray:
+    """Zeros that start on a cache line."""
+    size = math.prod(shape) * np.dtype(dtype).itemsize
+    memory = np.zeros(size + _CACHE_LINE, np.uint8)
+    start = -memory.ctypes.data % _CACHE_LINE
+    return memory[start : start + size].view(dtype).reshape(shape)
+
+
+def new_block(width: int, chunks: int, dtype: DTypeLike) -> np.ndarray:
+    """A zero block with its columns interleaved by chunks, so that a pass over it is one stream."""
+    return aligned_zeros((chunks, width, CHUNK), dtype).transpose(1, 0, 2)
+
+
+def combination_work(rows: int, width: int) -> np.ndarray:
+    """Work space for a Combination."""
+    return aligned_zeros(((LANES + 1) * width * width + rows * width,), np.float64)
+
+
+def accumulate(target: np.ndarray, source: np.ndarray, weights: np.ndarray) -> None:
+    """Add `source` times `weights` (source columns, target columns) to `target`; blocks of one precision."""
+    rows, width = len(source), len(target)
+    if target.dtype != source.dtype or target.shape[1:] != source.shape[1:] or weights.shape != (rows, width):
+        raise ValueError("the blocks and the weights do not match")
+    identity, weights = np.eye(width), np.ascontiguousarray(weights, np.float64)
+    work = combination_work(rows, width)
+    task = Combination(
+        *(instructions(), target.dtype == np.float32, rows, width, 0, target.shape[1]),
+        *(Block.of(source), Block.of(target), identity.ctypes.data, weights.ctypes.data, None),
+        work.ctypes.data,
+    )
+    function("combine", None, ctypes.c_void_p)(ctypes.addressof(task))
+
+
+class Team:
+    """The threads of one rank. The caller is the first of them, and the only one that may call MPI."""
+
+    def __init__(self, size: int) -> None:
+        self.size = size
+        self._pool = ThreadPoolExecutor(size - 1, "udar-kernel") if size > 1 else None
+
+    def run(self, share: Callable[[int], None]) -> None:
+        """Call `share(thread)` on every thread, and wait for them all."""
+        if self._pool is None:
+            share(0)
+            return
+        others = [self._pool.submit(share, thread) for thread in range(1, self.size)]
+        try:
+            share(0)
+        finally:
+            wait(others)
+        for other in others:
+            other.result()
+
+    def destroy(self) -> None:
+        """End the threads."""
+        if self._pool is not None:
+            self._pool.shutdown()

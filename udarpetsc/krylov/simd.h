@@ -1,0 +1,65 @@
+/* What the vectorized kernels share: blocks, instruction sets and flushing to zero. See kernels.py. */
+#ifndef UDAR_SIMD_H
+#define UDAR_SIMD_H
+
+#include <stdint.h>
+#include <string.h>
+
+#if defined(__x86_64__)
+#include <xmmintrin.h>
+#endif
+
+enum { PORTABLE, AVX2, AVX512 };
+enum { LANES = 16, CHUNK = 3 * LANES }; /* a column is stored in chunks of CHUNK entries */
+enum { BATCH = 4 };                     /* chunks worked on together, in the first-level cache */
+enum { BATCHES_PER_SUM = 32 };          /* batches added in working precision before going to double */
+
+/* Entry e of chunk k of column c is data[c * column + k * chunk + e]. */
+struct block {
+    void *data;
+    int64_t column, chunk;
+};
+
+#define INLINE static inline __attribute__((always_inline)) TARGET
+#define UNROLL _Pragma("GCC unroll 9")
+#define JOIN_(name, real, set) name##_##real##_##set
+#define JOIN(name, real, set) JOIN_(name, real, set)
+#define NAME(name) JOIN(name, REAL, SET)
+
+#define BY_PRECISION(name, set, task) ((task)->single ? name##_float_##set(task) : name##_double_##set(task))
+#if defined(__x86_64__)
+#define DISPATCH(name, task)                                           \
+    ((task)->instructions == AVX512 ? BY_PRECISION(name, avx512, task) \
+     : (task)->instructions == AVX2 ? BY_PRECISION(name, avx2, task)   \
+                                    : BY_PRECISION(name, portable, task))
+#else
+#define DISPATCH(name, task) BY_PRECISION(name, portable, task)
+#endif
+
+/* Ahead of the wave front the vectors decay into subnormal numbers, which are slow. Each kernel flushes
+   them to zero and puts the caller's mode back. */
+static inline uint64_t flush_subnormals(void)
+{
+    uint64_t mode = 0;
+#if defined(__x86_64__)
+    mode = _mm_getcsr();
+    _mm_setcsr((unsigned)mode | 0x8040);
+#elif defined(__aarch64__)
+    __asm__ volatile("mrs %0, fpcr" : "=r"(mode));
+    __asm__ volatile("msr fpcr, %0" : : "r"(mode | (1u << 24)) : "memory");
+#endif
+    return mode;
+}
+
+static inline void restore_subnormals(uint64_t mode)
+{
+#if defined(__x86_64__)
+    _mm_setcsr((unsigned)mode);
+#elif defined(__aarch64__)
+    __asm__ volatile("msr fpcr, %0" : : "r"(mode) : "memory");
+#else
+    (void)mode;
+#endif
+}
+
+#endif

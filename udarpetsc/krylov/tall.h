@@ -1,0 +1,99 @@
+/* Products of tall blocks with small matrices, a few chunks at a time. A template: see instances.h.
+
+   Both products work on tiles of 3 x 3 vector registers, which suits any width and instruction set. */
+
+typedef REAL NAME(vector) __attribute__((vector_size(BYTES), aligned(sizeof(REAL)), may_alias));
+#define VECTOR NAME(vector)
+#define SPAN ((int)(BYTES / sizeof(REAL)))
+#define UNROLLED (BYTES > 16) /* whether the usual widths get code of their own, which is slow to compile */
+#define AT(pointer) (*(VECTOR *)(pointer))
+#define FROM(x, index) ((struct block){(REAL *)(x).data + (index) * (x).chunk, (x).column, (x).chunk})
+
+/* sum[c] += column i of x, times weights[i][c], for the first `rows` columns of one chunk. */
+INLINE void NAME(add_columns)(VECTOR sum[3][3], int count, const REAL *x, int64_t stride, int rows,
+                              const REAL *weights, int width)
+{
+    UNROLL for (int i = 0; i < rows; i++, x += stride, weights += width) {
+        const VECTOR part[3] = {AT(x), AT(x + LANES), AT(x + 2 * LANES)};
+        UNROLL for (int c = 0; c < count; c++)
+            UNROLL for (int k = 0; k < 3; k++) sum[c][k] += part[k] * weights[c];
+    }
+}
+
+/* Columns first .. first + count of one chunk of `mix`. */
+INLINE void NAME(mix_tile)(struct block y, const REAL *a, struct block x, const REAL *b, int rows, int width,
+                           int first, int count)
+{
+    for (int lane = 0; lane < LANES; lane += SPAN) {
+        REAL *out = (REAL *)y.data + lane;
+        VECTOR sum[3][3] = {0};
+        if (a) {
+            NAME(add_columns)(sum, count, out, y.column, first, a + first, width);
+            UNROLL for (int i = 0; i < count; i++)
+                NAME(add_columns)(sum + i, count - i, out + (first + i) * y.column, 0, 1,
+                                  a + (first + i) * (width + 1), width);
+        }
+        NAME(add_columns)(sum, count, (REAL *)x.data + lane, x.column, rows, b + first, width);
+        UNROLL for (int c = 0; c < count; c++)
+            UNROLL for (int k = 0; k < 3; k++) AT(out + (first + c) * y.column + k * LANES) = sum[c][k];
+    }
+}
+
+/* One chunk of y = y a + x b. `a` is upper triangular (width, width), or NULL for zero; `b` is (rows, width).
+   The last columns come first, so that y can be overwritten. */
+INLINE void NAME(mix)(struct block y, const REAL *a, struct block x, const REAL *b, int rows, int width)
+{
+    int first = width;
+    while (first % 3) NAME(mix_tile)(y, a, x, b, rows, width, --first, 1);
+    UNROLL for (; first > 0; first -= 3) NAME(mix_tile)(y, a, x, b, rows, width, first - 3, 3);
+}
+
+INLINE void NAME(dot_tile)(VECTOR *sums, int width, struct block x, int row, int rows, struct block y,
+                           int column, int columns, int diagonal, int chunks)
+{
+    VECTOR sum[3][3] = {0};
+    const REAL *left = (REAL *)x.data + row * x.column, *right = (REAL *)y.data + column * y.column;
+    for (int chunk = 0; chunk < chunks; chunk++, left += x.chunk, right += y.chunk)
+        UNROLL for (int entry = 0; entry < CHUNK; entry += SPAN)
+            UNROLL for (int i = 0; i < rows; i++)
+                UNROLL for (int j = diagonal ? i : 0; j < columns; j++)
+                    sum[i][j] += AT(left + i * x.column + entry) * AT(right + j * y.column + entry);
+    UNROLL for (int i = 0; i < rows; i++)
+        UNROLL for (int j = diagonal ? i : 0; j < columns; j++) sums[(row + i) * width + column + j] += sum[i][j];
+}
+
+/* Adds the upper triangle of x' y over `chunks` chunks to `sums`, lane by lane. */
+INLINE void NAME(dot)(VECTOR *sums, int width, struct block x, struct block y, int chunks)
+{
+    const int tiled = width - width % 3;
+    for (int row = 0; row < tiled; row += 3) {
+        NAME(dot_tile)(sums, width, x, row, 3, y, row, 3, 1, chunks);
+        for (int column = row + 3; column < tiled; column += 3)
+            NAME(dot_tile)(sums, width, x, row, 3, y, column, 3, 0, chunks);
+        for (int column = tiled; column < width; column++)
+            NAME(dot_tile)(sums, width, x, row, 3, y, column, 1, 0, chunks);
+    }
+    for (int row = tiled; row < width; row++)
+        for (int column = row; column < width; column++)
+            NAME(dot_tile)(sums, width, x, row, 1, y, column, 1, 0, chunks);
+}
+
+/* Moves the lanes of `sums` into the upper triangle of `total`. */
+static TARGET void NAME(settle)(double *total, VECTOR *sums, int width)
+{
+    for (int i = 0; i < width; i++)
+        for (int j = i; j < width; j++) {
+            double sum = 0;
+            for (int lane = 0; lane < SPAN; lane++) sum += sums[i * width + j][lane];
+            total[i * width + j] += sum;
+            sums[i * width + j] = (VECTOR){0};
+        }
+}
+
+/* Asks for one chunk of every column, ahead of its use. */
+INLINE void NAME(prefetch)(struct block x, int width)
+{
+    for (int c = 0; c < width; c++)
+        UNROLL for (int entry = 0; entry < CHUNK; entry += 64 / sizeof(REAL))
+            __builtin_prefetch((REAL *)x.data + c * x.column + entry);
+}
