@@ -1,5 +1,6 @@
 """The Lebedev grid: one tensor grid of nodes, with E where i + j + k is odd and H where it is even."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -23,8 +24,13 @@ class Grid:
     @property
     def unknowns(self) -> int:
         """Three components on each interior E node."""
-        x, y, z = (count - 2 for count in self.shape)
-        return 3 * ((x * y * z + 1) // 2)
+        return count_unknowns(self.shape)
+
+
+def count_unknowns(shape: Iterable[int]) -> int:
+    """The unknowns of a grid with `shape` nodes."""
+    x, y, z = (count - 2 for count in shape)
+    return 3 * ((x * y * z + 1) // 2)
 
 
 class Dipole(NamedTuple):

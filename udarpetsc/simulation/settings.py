@@ -17,7 +17,12 @@ class Settings:
     threads: int = _option(1, "threads within a rank")
     rtol: float | None = _option(None, "Gauss-Radau gap at which the recursion stops")
     max_it: int = _option(50_000, "most Lanczos steps on one grid")
-    step: float | None = _option(None, "node step around the tool in metres, in place of automatic refinement")
+    step: float | None = _option(
+        None, "node step around the tool in metres, in place of automatic refinement"
+    )
+    extrapolate: bool = _option(False, "with -udar_step, extrapolate from coarser grids as is otherwise done")
+    max_unknowns: int = _option(6_000_000, "largest grid to which automatic refinement goes on")
+    align: Literal["formation", "tool"] = _option("formation", "what the grid's axes follow")
     precision: Literal["single", "double"] | None = _option(None, "precision of the Lanczos vectors")
     kernel: Literal["fused", "bv"] = _option("fused", "the fused step, or SLEPc's BV operations")
     monitor: bool = _option(False, "print the gap as the recursion goes")

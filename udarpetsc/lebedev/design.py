@@ -1,0 +1,181 @@
+"""Grid design: from the coils and the rock around them to a family of grids of one shape.
+
+Steps here are those of level 1; a solve uses levels 2 and up. The constants were fitted for the least work
+at a given extrapolated error, on random layered models (seeds from 1000 of runs/layered_truth.py, which the
+accuracy sweep does not use).
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from udarpetsc.constants import MU0, Floats
+from udarpetsc.earth.formation import Formation
+from udarpetsc.lebedev.axes import Axis, fit_axis, limit_growth
+from udarpetsc.lebedev.grid import Grid, count_unknowns
+from udarpetsc.lebedev.probes import Path, Profile, jumps_across, probe_path, probe_profile, skin_wavenumber
+from udarpetsc.survey.frames import Frame
+
+STEPS_ALONG = 6.0  # per spacing along the tool, in resistive rock
+STEPS_ACROSS = 4.2  # per spacing across it
+STEPS_PER_SKIN_DEPTH = 2.4  # into a bed that is more conductive than its surroundings
+GROWTH = 1.35  # of the step with distance: neighbouring steps at level n differ by exp(GROWTH / n)
+MARGIN = 0.07  # spacings of uniform grid beyond the coils
+REACH = 4.0  # spacings from the coils to the boundary
+FAINTEST = 9.0  # skin depths per spacing at which the signal falls to 1 % of that in air
+FINEST = 1 / 60  # spacings; no bed asks for a shorter step
+WEAKEST_PIN = 1e-3  # induction number of a boundary's contrast over one step, times its importance
+MOST_PINS = 48
+
+
+class Pair(NamedTuple):
+    """A receiver's spacing (metres) and its highest frequency (Hz)."""
+
+    spacing: float
+    frequency: float
+
+
+@dataclass(frozen=True, eq=False)
+class GridFamily:
+    """Grids that differ only in their level. `coils` (1 + receivers, 3) is in `frame`, transmitter first."""
+
+    frame: Frame
+    axes: tuple[Axis, Axis, Axis]
+    coils: Floats
+    fastest_decay: float  # 1/s: roughly the operator's largest eigenvalue at level 1
+    slowest_decay: float  # 1/s: roughly that of currents as wide as the tool is long
+
+    def unknowns(self, level: float) -> int:
+        """The unknowns of `grid(level)`, without making it."""
+        return count_unknowns(axis.size(level) for axis in self.axes)
+
+    def grid(self, level: float) -> Grid:
+        """The grid whose steps are 1 / `level` of those of level 1."""
+        x, y, z = (axis.nodes(level) for axis in self.axes)
+        return Grid(self.frame, (x, y, z))
+
+
+def grid_frame(tool: Frame, length: float, formation: Formation | None) -> Frame:
+    """A frame at the middle of a tool of `length` metres, with z on the bedding normal of `formation`.
+
+    Boundaries that follow the grid's planes leave a second-order error; oblique ones leave a first-order one.
+    x is on a fault's normal if there is one, and otherwise as close to the tool's axis as it can be.
+    """
+    high, _, along = tool.axes
+    centre = tool.origin - along * length / 2
+    normals = np.empty((0, 3)) if formation is None else formation.directions(centre, length)
+    z = normals[0] if len(normals) else high
+    if len(normals) > 1:
+        x = normals[1]
+    else:
+        # The sign makes the grid the same when transmitter and receiver swap places.
+        x = along * np.copysign(1, along @ z) if np.linalg.norm(np.cross(along, z)) > 1e-6 else high
+    x = x - (x @ z) * z
+    x /= np.linalg.norm(x)
+    return Frame(centre, np.array([x, np.cross(z, x), z]))
+
+
+def design_family(
+    tool: Frame, pairs: Sequence[Pair], formation: Formation, frame: Frame, accuracy: float, uniform: bool
+) -> GridFamily:
+    """Grids in `frame` for the receivers of `pairs`, whose levels 2, 3 and 4 usually reach `accuracy`.
+
+    With `uniform`, the step around the tool is `uniform_step(pairs)` on every axis, whatever the rock.
+    """
+    spacings = np.array([0, *(pair.spacing for pair in pairs)])
+    coils = frame.to_local(tool.origin - spacings[:, None] * tool.axes[2])
+    paths = [probe_path(formation, frame, coils[0], coil) for coil in coils[1:]]
+    tightness = 0.01 / accuracy
+    # The extrapolated error falls with about the 3.5th power of the step; the boundary's with its distance
+    # to the same power, but from a higher start in resistive rock.
+    density = 1.0 if uniform else float(np.clip(tightness ** (1 / 3.5), 0.75, 2))
+    attenuation = min(path.skin_depths(pair.frequency) for path, pair in zip(paths, pairs, strict=True))
+    reach = spacings.max() * REACH * max(tightness ** (1 / 3.5), 0.75) * (1 + 0.5 / (1 + attenuation**2))
+
+    axes, profiles, finest = [], [], []
+    for axis in range(3):
+        profile = probe_profile(formation, frame, coils, axis, reach)
+        steps = np.full(len(profile.positions), np.inf)
+        importance = np.zeros(len(steps))
+        for path, pair, coil in zip(paths, pairs, coils[1:], strict=True):
+            span = np.sort([coils[0, axis], coil[axis]])
+            distance = np.maximum(0, np.maximum(span[0] - profile.positions, profile.positions - span[1]))
+            core = uniform_step(pairs) if uniform else _core_step(path, pair, axis)
+            margin = pair.spacing * MARGIN * (2 if uniform else 1)
+            steps = np.minimum(steps, core + GROWTH * np.maximum(0, distance - margin))
+            bed_steps, relaxation = _bed_steps(profile, pair, span, distance)
+            if not uniform:
+                steps = np.minimum(steps, bed_steps)
+            importance = np.maximum(importance, pair.frequency / relaxation**3)
+        steps = limit_growth(profile.positions, steps, GROWTH) / density
+        pins = _pins(formation, frame, coils, axis, profile.positions, steps, importance)
+        axes.append(fit_axis(profile.positions, steps, pins, whole=not uniform))
+        profiles.append(profile)
+        finest.append(steps.min())
+    resistivity = max(profile.resistivity.max() for profile in profiles)
+    conductivity = profiles[2].conductivity[np.abs(profiles[2].positions) < spacings.max()].mean()
+    return GridFamily(
+        frame,
+        (axes[0], axes[1], axes[2]),
+        coils,
+        fastest_decay=float(resistivity / MU0 * np.sum(np.power(finest, -2.0))),
+        slowest_decay=float(1 / (MU0 * conductivity * spacings.max() ** 2)),
+    )
+
+
+def uniform_step(pairs: Sequence[Pair]) -> float:
+    """The step of level 1 (metres) around the tool in a uniform family."""
+    return max(pair.spacing for pair in pairs) / STEPS_ALONG
+
+
+def _core_step(path: Path, pair: Pair, axis: int) -> float:
+    """The step between the coils. The field varies on the skin depth along the tool, and less across it."""
+    skin_depths = min(path.skin_depths(pair.frequency), FAINTEST)
+    along = STEPS_ALONG * (1 + (skin_depths / 5) ** 2) ** 0.5
+    # Anisotropy squeezes the field along the axis that conducts least.
+    squeeze = path.anisotropy[axis] / np.linalg.norm(path.anisotropy * path.direction)
+    across = STEPS_ACROSS * (1 + skin_depths / 6) ** 0.5 * max(squeeze, 1) ** 0.75
+    share = path.direction[axis] ** 2
+    return pair.spacing / float(np.sqrt(share * along**2 + (1 - share) * across**2))
+
+
+def _bed_steps(profile: Profile, pair: Pair, span: Floats, distance: Floats) -> tuple[Floats, Floats]:
+    """Steps that resolve the skin of conductive beds, and the factor by which remoteness relaxes them."""
+    conductivity = profile.conductivity
+    # Rock that is the same all along the axis has no skin on that axis.
+    excess = np.maximum(conductivity - conductivity[distance < pair.spacing].min(axis=0), 1e-12)
+    depth = np.cumsum(skin_wavenumber(conductivity, pair.frequency) * profile.widths[:, None], axis=0)
+    first, last = depth[np.abs(profile.positions[:, None] - span).argmin(axis=0)]
+    shielding = np.maximum(0, np.maximum(first - depth, depth - last))
+    remoteness = np.hypot(distance[:, None], profile.offsets) / pair.spacing
+    relaxation = np.exp(np.minimum(0.45 * shielding, 30)) * (1 + 2.3 * remoteness)
+    skin_steps = 1 / (STEPS_PER_SKIN_DEPTH * skin_wavenumber(excess, pair.frequency))
+    return (np.maximum(skin_steps, FINEST * pair.spacing) * relaxation).min(axis=1), relaxation.min(axis=1)
+
+
+def _pins(
+    formation: Formation,
+    frame: Frame,
+    coils: Floats,
+    axis: int,
+    positions: Floats,
+    steps: Floats,
+    importance: Floats,
+) -> list[tuple[float, float]]:
+    """Rock boundaries, strongest first, and then the coils; each with the room it needs, in steps."""
+    planes = formation.planes(frame, axis, float(np.abs(positions).max()))
+    planes = planes[(planes > positions[0]) & (planes < positions[-1])]
+    pins = []
+    if len(planes):
+        local_steps = np.interp(planes, positions, steps)
+        jumps, contrasts = jumps_across(formation, frame, coils, axis, planes, local_steps)
+        strength = (skin_wavenumber(jumps, 1.0) * local_steps) ** 2 * np.interp(planes, positions, importance)
+        # Rounded, so that equally strong boundaries come in the same order on every machine.
+        order = np.argsort(-np.round(np.log(strength + 1e-300), 6), kind="stable")[:MOST_PINS]
+        # A sharp contrast is worth a thin cell. A mild one, as between the pixels of a smooth model, is not.
+        rooms = np.where(contrasts > 2, 0.02, 0.6)
+        pins = [(float(planes[i]), float(rooms[i])) for i in order if strength[i] > WEAKEST_PIN]
+    # The dipoles allow for boundaries along z, where the coils need no node of their own.
+    return pins if axis == 2 else pins + [(float(coil), 0.6) for coil in np.sort(coils[:, axis])]

@@ -1,0 +1,45 @@
+"""Richardson extrapolation over the levels of a grid family, and what it says of the error that is left."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from udarpetsc.constants import Complexes, Floats
+
+# Fitted on random layered models, so that the estimate is above half the true error nearly always.
+DISAGREEMENT_SHARE = 0.8
+CORRECTION_SHARE = 0.04
+
+
+def weights(levels: Sequence[float], extrapolate: bool = True) -> Floats:
+    """The weight of each of the increasing `levels` in the answer: the finest two cancel the h^2 error."""
+    if extrapolate:
+        return _pair(levels, -2)
+    return np.eye(len(levels))[-1]
+
+
+def grid_error(levels: Sequence[float], couplings: Complexes, extrapolate: bool = True) -> Floats:
+    """Estimated error (channels,) of the answer, in A/m, from `couplings` (levels, channels, 3, 3)."""
+
+    def size(combination: Floats) -> Floats:
+        return np.linalg.norm(np.tensordot(combination, couplings, 1), axis=(1, 2))
+
+    correction = size(_pair(levels, -2) - weights(levels, extrapolate=False))
+    if not extrapolate:
+        return correction
+    # Two extrapolations can agree by chance, so a share of the correction itself is never trusted.
+    return DISAGREEMENT_SHARE * size(_pair(levels, -2) - _pair(levels, -3)) + CORRECTION_SHARE * correction
+
+
+def next_level(level: float, excess: float) -> int:
+    """The level to try when the error at `level` is `excess` times what it may be."""
+    # Levels that are too close amplify whatever part of the error is not smooth in the step.
+    return int(np.ceil(level * np.clip((1.3 * excess) ** (1 / 3), 1.25, 1.5)))
+
+
+def _pair(levels: Sequence[float], coarse: int) -> Floats:
+    """Weights that extrapolate from the level at index `coarse` and the last."""
+    ratio = (levels[-1] / levels[coarse]) ** 2
+    combination = np.zeros(len(levels))
+    combination[[coarse, -1]] = np.array([-1, ratio]) / (ratio - 1)
+    return combination

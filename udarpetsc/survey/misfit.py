@@ -1,0 +1,18 @@
+"""The measure of error that `accuracy` and the error estimates refer to."""
+
+import numpy as np
+
+from udarpetsc.constants import Complexes, Floats
+
+WEAKEST_SIGNAL = 0.01  # of the coupling in air; anything weaker is too faint to measure
+
+
+def coupling_scale(couplings: Complexes, spacings: Floats) -> Floats:
+    """Frobenius norms (...) of `couplings` (..., 3, 3) in A/m, floored by the signal in air at `spacings`."""
+    in_air = np.sqrt(6) / (4 * np.pi * spacings**3)
+    return np.maximum(np.sqrt((np.abs(couplings) ** 2).sum(axis=(-2, -1))), WEAKEST_SIGNAL * in_air)
+
+
+def misfit(couplings: Complexes, reference: Complexes, spacings: Floats) -> Floats:
+    """The relative error (..., channels) of `couplings` against `reference`, both (..., channels, 3, 3)."""
+    return np.linalg.norm(couplings - reference, axis=(-2, -1)) / coupling_scale(reference, spacings)
