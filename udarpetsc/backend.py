@@ -29,6 +29,10 @@ udarpetsc needs mpi4py, and petsc4py and slepc4py built for real numbers in doub
   your own build: load its module, or point PETSC_DIR and SLEPC_DIR at it
 docs/installing.md has the details."""
 
+_OTHER_NUMPY = """\
+petsc4py was built for another major version of NumPy. Go back to that version; for the PETSc of Debian 12 or
+Ubuntu 24.04, run `pip install "numpy<2"`."""
+
 # What Open MPI, MPICH and Slurm tell a process before MPI starts.
 _RANK_VARIABLES = ("OMPI_COMM_WORLD_RANK", "PMIX_RANK", "PMI_RANK")
 
@@ -60,10 +64,11 @@ def start(options: Sequence[str] = ()) -> None:
 
         _require_real_doubles(PETSc)
         from slepc4py import SLEPc
-    except SetupError:
+    except (SetupError, InputError):
         raise
-    except ImportError as error:
-        raise SetupError(f"cannot load PETSc in {sys.executable}: {error}\n{_HOW_TO_INSTALL}") from error
+    except (ImportError, ValueError, RuntimeError) as error:
+        advice = _OTHER_NUMPY if "numpy" in str(error) else _HOW_TO_INSTALL
+        raise SetupError(f"cannot load PETSc in {sys.executable}: {error}\n{advice}") from error
     globals().update(MPI=MPI, PETSc=PETSc, SLEPc=SLEPc)
 
 
@@ -71,7 +76,7 @@ def complain_once(message: str) -> None:
     """Print an error that all ranks share, once. No rank returns before it is out."""
     if any(name in os.environ for name in _RANK_VARIABLES):
         # mpiexec kills all ranks when the first one exits, so they must wait for each other.
-        with contextlib.suppress(ImportError):
+        with contextlib.suppress(ImportError, RuntimeError):
             importlib.import_module("mpi4py.MPI")
     world = _world()
     launched_as = next((os.environ[name] for name in _RANK_VARIABLES if name in os.environ), "0")

@@ -6,19 +6,15 @@ class InputError(ValueError):
 
 
 class RunError(RuntimeError):
-    """The machine, not the input, ended a run. The message says what to do; commands exit with status 1."""
-
-    announced = False  # whether the user has seen the message already
+    """Something other than the input ended a run; commands print the message and exit with status 1."""
 
 
 class SetupError(RunError, ImportError):
     """MPI, PETSc or SLEPc is missing, or of the wrong kind."""
 
 
-class Interrupted(RunError):
-    """SIGTERM or Ctrl-C stopped the run."""
-
-    announced = True
+class Interrupted(KeyboardInterrupt):
+    """SIGTERM or Ctrl-C stopped a log on all its ranks; how to resume has been printed."""
 
 
 class InputWarning(UserWarning):

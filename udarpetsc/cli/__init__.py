@@ -5,11 +5,12 @@ import importlib
 import os
 import re
 import sys
+import warnings
 from collections.abc import Sequence
 from typing import NoReturn
 
 from udarpetsc import backend
-from udarpetsc.errors import InputError, RunError
+from udarpetsc.errors import InputError, Interrupted, RunError
 
 # Each command is the module udarpetsc.cli.<name>, with add_arguments(parser) and run(arguments) -> int.
 # One that sets USES_PETSC = True also gets PETSc's options, as the list `arguments.petsc`.
@@ -36,6 +37,7 @@ def main(words: Sequence[str] | None = None) -> int:
     # Before NumPy loads: a pool of BLAS threads on every rank would only fight over the cores.
     for variable in ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
         os.environ.setdefault(variable, "1")
+    warnings.formatwarning = lambda message, *_, **__: f"warning: {message}\n"
     try:
         status = _dispatch(list(sys.argv[1:] if words is None else words))
         sys.stdout.flush()
@@ -44,8 +46,9 @@ def main(words: Sequence[str] | None = None) -> int:
         backend.complain_once(f"udarpetsc: error: {error}")
         return BAD_INPUT
     except RunError as error:
-        if not error.announced:
-            backend.complain_once(f"udarpetsc: {error}")
+        backend.complain_once(f"udarpetsc: {error}")
+        return FAILED
+    except Interrupted:
         return FAILED
     except BrokenPipeError:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())

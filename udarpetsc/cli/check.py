@@ -1,0 +1,94 @@
+"""`udarpetsc check`: all that `simulate` would refuse, and what it would cost."""
+
+import argparse
+from pathlib import Path
+
+from udarpetsc import backend
+from udarpetsc.cli import DONE, solving
+from udarpetsc.collective import together
+from udarpetsc.errors import InputError
+from udarpetsc.files.runfile import Run
+from udarpetsc.simulation.estimate import seconds_per_work, wall_seconds
+from udarpetsc.simulation.job import Job
+from udarpetsc.simulation.log import prepare_formation
+from udarpetsc.simulation.memory import format_bytes, memory_per_rank, own_share
+from udarpetsc.simulation.progress import format_duration
+from udarpetsc.simulation.schedule import Cost, counted, describe_groups, group_sizes, plan_costs
+
+USES_PETSC = True
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    """The command's arguments."""
+    solving.add_run_arguments(parser)
+    parser.add_argument("--point", type=int, help="the point whose grids to print (default: the costliest)")
+    parser.add_argument("--ranks", type=int, help="estimate for this many ranks (default: those running)")
+    parser.add_argument(
+        "--ranks-per-node", type=int, help="with --ranks: how many share a node like this one (default: all)"
+    )
+    parser.add_argument(
+        "-o", "--plot", type=Path, metavar="FIGURE.png", help="draw the formation and the well"
+    )
+
+
+def run(arguments: argparse.Namespace) -> int:
+    """Check the run, and report on rank zero."""
+    for name in ("ranks", "ranks_per_node"):
+        if (count := getattr(arguments, name)) is not None and count < 1:
+            raise InputError(f"--{name.replace('_', '-')}: must be at least 1, not {count}")
+    with solving.job_from(arguments) as job:
+        world = backend.MPI.COMM_WORLD
+        if arguments.point is not None and not 0 <= arguments.point < len(job.well):
+            raise InputError(f"--point: {job.run_path} has points 0 to {len(job.well) - 1}")
+        prepare_formation(job, world, progress=True)
+        costs = plan_costs(job, range(len(job.well)), world)
+        ranks = arguments.ranks or max(world.size, job.settings.ranks_per_point or 1)
+        if ranks == world.size and not arguments.ranks_per_node:
+            memory = memory_per_rank(world)
+        else:
+            memory = world.bcast(own_share(min(arguments.ranks_per_node or ranks, ranks)))
+        sizes = group_sizes(job, costs, ranks, memory)
+        with together(world):
+            if world.rank == 0:
+                _report(job, costs, arguments.point, sizes, ranks, memory)
+                if arguments.plot:
+                    _draw(job, arguments.run, arguments.plot)
+    return DONE
+
+
+def _report(
+    job: Job, costs: dict[int, Cost], point: int | None, sizes: list[int], ranks: int, memory: float
+) -> None:
+    shown = max(costs, key=lambda index: costs[index].work) if point is None else point
+    unknowns = [cost.unknowns for cost in costs.values()]
+    largest = max(cost.memory for cost in costs.values())
+    print(f"{job.run_path} is valid.")
+    for receiver in job.tool.receivers:
+        kilohertz = ", ".join(f"{frequency / 1e3:g}" for frequency in receiver.frequencies)
+        print(f"receiver:  {receiver.spacing:g} m at {kilohertz} kHz")
+    print(f"well:      {job.well!r}")
+    print(f"formation: {job.formation!r}")
+    print(f"accuracy:  {100 * job.settings.accuracy:g} %")
+    print(f"grids:     {min(unknowns):,} to {max(unknowns):,} unknowns. Point {shown} of {len(costs)}:")
+    for line in job.plan(shown).describe().splitlines():
+        print(f"           {line}")
+    print(f"ranks:     {describe_groups(sizes, ranks)}")
+    print(
+        f"memory:    up to {format_bytes(largest)} a point, {format_bytes(largest / min(sizes))} a rank; "
+        f"each rank has {format_bytes(memory)} free",
+        flush=True,
+    )
+    rate = seconds_per_work(job, costs)
+    total = rate * sum(cost.work for cost in costs.values())
+    print(
+        f"time:      about {format_duration(wall_seconds(costs, sizes, rate))} on {counted(ranks, 'rank')}; "
+        f"{format_duration(total / len(costs))} of CPU a point "
+        f"(measured: {1e9 * rate:.0f} ns per unknown and step)"
+    )
+
+
+def _draw(job: Job, run_path: Path, figure: Path) -> None:
+    from udarpetsc.plot.section import save_run_section
+
+    save_run_section(Run(job.tool, job.well, job.formation, {}, job.run_text, run_path), figure)
+    print(f"section:   {figure}")

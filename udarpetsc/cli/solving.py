@@ -1,0 +1,97 @@
+"""What the commands that solve have in common: starting PETSc, reading the run, and running a log."""
+
+import argparse
+import contextlib
+import itertools
+import os
+import shlex
+import time
+import warnings
+from collections.abc import Iterator
+from pathlib import Path
+
+from udarpetsc import backend
+from udarpetsc.cli import DONE, NOT_CONVERGED
+from udarpetsc.collective import together
+from udarpetsc.errors import InputError
+from udarpetsc.files.runfile import read_run
+from udarpetsc.simulation.job import Job
+from udarpetsc.simulation.log import Output, run_log
+from udarpetsc.simulation.options import describe_options, settings_in_force
+from udarpetsc.simulation.progress import format_duration, say
+from udarpetsc.simulation.schedule import counted
+from udarpetsc.simulation.settings import Settings
+from udarpetsc.simulation.verdict import verdict_on
+
+
+def add_run_arguments(parser: argparse.ArgumentParser) -> None:
+    """The run file and the accuracy, which `job_from` reads."""
+    parser.add_argument("run", type=Path, metavar="RUN.toml", help="the run file")
+    parser.add_argument(
+        "--accuracy",
+        type=float,
+        default=Settings.accuracy,
+        help="relative error asked of each channel (default: %(default)s, which is 1 %%)",
+    )
+
+
+def add_output_arguments(parser: argparse.ArgumentParser) -> None:
+    """The result file and what to do if it exists, which `write_log` reads."""
+    parser.add_argument("-o", "--output", type=Path, required=True, metavar="OUT.h5", help="the result file")
+    existing = parser.add_mutually_exclusive_group()
+    existing.add_argument("--resume", action="store_true", help="finish OUT.h5 if it exists")
+    existing.add_argument("--overwrite", action="store_true", help="replace OUT.h5 if it exists")
+    parser.add_argument("-q", "--quiet", action="store_true", help="print only warnings and errors")
+
+
+@contextlib.contextmanager
+def job_from(arguments: argparse.Namespace) -> Iterator[Job]:
+    """Start PETSc and read the run file on all ranks; its [petsc] table is in force within the block."""
+    _check_options_files(arguments.petsc)
+    backend.start(arguments.petsc)
+    world = backend.MPI.COMM_WORLD
+    with together(world), warnings.catch_warnings():
+        if world.rank:
+            warnings.simplefilter("ignore")
+        run = read_run(arguments.run)
+    with settings_in_force(arguments.accuracy, run.petsc, f"{run.path}: [petsc]", override=False) as settings:
+        yield Job(run.tool, run.well, run.formation, settings, run.text, run.path)
+
+
+def write_log(job: Job, arguments: argparse.Namespace) -> int:
+    """Run `job` on all ranks, say how it went, and return the exit status."""
+    started = time.monotonic()
+    world = backend.MPI.COMM_WORLD
+    again = [word for word in arguments.words if word not in ("--resume", "--overwrite")]
+    advice = f"To go on, on any number of ranks:\n  udarpetsc {shlex.join([*again, '--resume'])}"
+    output = Output(arguments.output, arguments.resume, arguments.overwrite, advice)
+    source = run_log(job, world, output, progress=not arguments.quiet)
+    status = DONE
+    if source is not None:
+        verdict = verdict_on(source)
+        for warning in verdict.warnings:
+            say(f"warning: {warning}")
+        if not arguments.quiet:
+            took = format_duration(time.monotonic() - started)
+            print(f"{counted(len(job.well), 'point')} in {arguments.output} ({took})", flush=True)
+        status = DONE if verdict.converged else NOT_CONVERGED
+    return world.bcast(status)
+
+
+def print_help(parser: argparse.ArgumentParser) -> None:
+    """PETSc's -help: its own options, those of the objects that a solve makes, and ours."""
+    backend.start(["-help"])
+    petsc, slepc = backend.PETSc, backend.SLEPc
+    for thing in (petsc.DMDA().create(dim=2, setup=False), slepc.BV().create()):
+        thing.setFromOptions()
+        thing.destroy()
+    petsc.Sys.Print(f"\n{parser.format_help()}\n{describe_options()}")
+
+
+def _check_options_files(command_line: list[str]) -> None:
+    """PETSc would answer a missing file with a stack trace from every rank."""
+    words = os.environ.get("PETSC_OPTIONS", "").split() + command_line
+    for option, name in itertools.pairwise([*words, ""]):
+        quoted = name.startswith(('"', "'"))
+        if option == "-options_file" and not quoted and (os.path.isdir(name) or not os.access(name, os.R_OK)):
+            raise InputError(f"-options_file: cannot read the file {name!r}")
