@@ -1,9 +1,9 @@
 """Coils on the grid: cubic interpolation of H that allows for the kinks that thin beds put in it.
 
-Along an axis a, dH_b/da = dH_a/db +- J_c, and the current J_c jumps with the conductivity. A polynomial through
-the nodes misses that at first order in the step. So the part of H_b that comes from J_c is integrated from
-the nearest node to the coil with the rock that is really there, and J_c is written as curl H. The result is
-still a set of magnetic moments, so the source keeps clear of the curl's null space.
+Along an axis a, dH_b/da = dH_a/db +- J_c, and the current J_c jumps with the conductivity. A polynomial
+through the nodes misses that at first order in the step. So the part of H_b that comes from J_c is integrated
+from the nearest node to the coil with the rock that is really there, and J_c is written as curl H. The result
+is still a set of magnetic moments, so the source keeps clear of the curl's null space.
 """
 
 from collections.abc import Sequence

@@ -10,7 +10,7 @@ from udarpetsc.survey.frames import Frame
 
 @dataclass(frozen=True, eq=False)
 class Grid:
-    """Increasing node coordinates (metres) along the axes of `frame`. Fields vanish on the outermost nodes."""
+    """Increasing node coordinates (metres) along the axes of `frame`. Fields are zero on the outermost."""
 
     frame: Frame
     nodes: tuple[Floats, Floats, Floats]

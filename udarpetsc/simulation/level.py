@@ -35,18 +35,11 @@ class LevelSolution:
     history: list[tuple[int, float]]  # step and worst gap; on rank zero only
 
 
-def channel_blocks(
-    group: GroupPlan, matrices: np.ndarray, rows: np.ndarray, columns: np.ndarray
-) -> np.ndarray:
-    """Per channel, the 3 x 3 block between coils `rows` and `columns` of `matrices` (distinct frequencies, p, p)."""
-    coils = len(group.family.coils)
-    frequency = np.searchsorted(np.unique(group.frequencies), group.frequencies)
-    return matrices.reshape(-1, coils, 3, coils, 3)[frequency, rows, :, columns]
-
-
 def channel_couplings(group: GroupPlan, matrices: np.ndarray) -> np.ndarray:
     """Per channel, the transmitter-receiver block of `matrices` (distinct frequencies, p, p)."""
-    return channel_blocks(group, matrices, np.zeros_like(group.receivers), group.receivers)
+    coils = len(group.family.coils)
+    frequency = np.searchsorted(np.unique(group.frequencies), group.frequencies)
+    return matrices.reshape(-1, coils, 3, coils, 3)[frequency, 0, :, group.receivers]
 
 
 def gap_meter(group: GroupPlan) -> Callable[[Complexes, Complexes], Floats]:
@@ -71,7 +64,7 @@ def gap_meter(group: GroupPlan) -> Callable[[Complexes, Complexes], Floats]:
 def solve_level(
     group: GroupPlan, level: float, formation: Formation, settings: Settings, comm: MPI.Intracomm
 ) -> LevelSolution:
-    """Solve on one grid; collective. A stall in single precision is done again in double, unless it was asked for."""
+    """Solve on one grid; collective. If single precision stalls, and was not asked for, double takes over."""
     solve = partial(_solve, group, level, formation, settings, comm)
     solution = solve(group.precision)
     if (

@@ -1,4 +1,4 @@
-"""What will be solved for one logging point: which receivers share a grid, on which levels, and how tightly."""
+"""The plan for one logging point: which receivers share a grid, on which levels, and how tightly."""
 
 from dataclasses import dataclass, replace
 
