@@ -1,12 +1,12 @@
 """Validation shared by the formations. Errors name the field; readers add the file."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from udarpetsc.constants import Floats
-from udarpetsc.earth.formation import PARAMETERS, Formation
+from udarpetsc.earth.formation import PARAMETERS, Formation, Mesh
 from udarpetsc.errors import InputError
 
 
@@ -93,3 +93,13 @@ def parameter_arrays(formation: Formation, values: Mapping[str, ArrayLike]) -> d
         else:
             raise InputError(f"{name}: expected shape {shape}, got {array.shape}")
     return arrays
+
+
+def box_weights(weights: Floats, mesh: Mesh, distinct: Sequence[int]) -> Floats:
+    """Adjoint weights in C order, summed along the axes on which only one box is `distinct`."""
+    if weights.ndim != 5 or weights.shape[:4] != (*mesh.shape, 6) or np.iscomplexobj(weights):
+        raise ValueError(f"weights must be real and shaped {(*mesh.shape, 6)} + (m,), not {weights.shape}")
+    for axis in range(3):
+        if distinct[axis] < weights.shape[axis]:
+            weights = weights.sum(axis=axis, keepdims=True)
+    return np.ascontiguousarray(weights, dtype=np.float64)

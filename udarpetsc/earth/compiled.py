@@ -5,7 +5,32 @@ from typing import Any
 
 import numpy as np
 
+from udarpetsc.earth.formation import Mesh
 from udarpetsc.native import library
+
+# A direction cosine below this is rounding.
+PARALLEL = 1e-12
+# Numbers in a rock's state: its conductivity and the logarithm of that (matrix.h).
+STATE = 12
+
+
+class Boxes(ctypes.Structure):
+    """A mesh, as in boxes.h."""
+
+    _fields_ = (
+        ("origin", ctypes.c_double * 3),
+        ("axes", ctypes.c_double * 9),
+        ("count", ctypes.c_int64 * 3),
+        ("edges", ctypes.c_void_p * 3),
+    )
+
+    def __init__(self, mesh: Mesh) -> None:
+        self._edges = [np.ascontiguousarray(edges, dtype=np.float64) for edges in mesh.edges]
+        finite = np.isfinite(np.concatenate([mesh.frame.origin, *mesh.frame.axes, *self._edges])).all()
+        if not finite or any(np.any(np.diff(edges) <= 0) for edges in self._edges):
+            raise ValueError("a mesh needs a finite frame and finite, increasing edges")
+        addresses = tuple(edges.ctypes.data for edges in self._edges)
+        super().__init__(tuple(mesh.frame.origin), tuple(mesh.frame.axes.ravel()), mesh.shape, addresses)
 
 
 def call(name: str, *arguments: Any) -> None:

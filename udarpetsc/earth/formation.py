@@ -69,6 +69,10 @@ class Formation(ABC):
         """The rock at `points` (..., 3): north, east, tvd in metres."""
 
     @abstractmethod
+    def cells_at(self, points: Floats) -> Ints:
+        """The number (...) of the cell, layer or rock at each of `points` (..., 3), as in a Sensitivity."""
+
+    @abstractmethod
     def average(self, mesh: Mesh) -> Floats:
         """Effective conductivity (*mesh.shape, 6) of each box, in S/m and in the mesh's frame.
 
@@ -78,13 +82,13 @@ class Formation(ABC):
 
     @abstractmethod
     def average_adjoint(
-        self, mesh: Mesh, weights: Floats, parameters: Sequence[str], threshold: float = 0.0
+        self, mesh: Mesh, weights: Floats, parameters: Sequence[str], floor: Floats | None = None
     ) -> Sensitivity:
         """Derivatives of the m sums `(weights[..., q] * average(mesh)).sum()`.
 
         `weights` is (*mesh.shape, 6, m). `parameters` are among ln_rh, ln_rv, dip and dip_azimuth
-        (per degree). A large model may leave out cells whose derivatives are all below `threshold` times
-        the largest of the same sum and parameter; with 0 the result is exact.
+        (per degree). A large model may neglect whatever adds less than about `floor` (m) per cell to
+        every sum's derivative, which bounds the memory needed; without it the result is exact.
         """
 
     @abstractmethod

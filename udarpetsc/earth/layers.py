@@ -6,16 +6,13 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 from numpy.typing import ArrayLike
 
-from udarpetsc.constants import Floats
+from udarpetsc.constants import Floats, Ints
 from udarpetsc.earth import checks
-from udarpetsc.earth.compiled import call
+from udarpetsc.earth.compiled import PARALLEL, call
 from udarpetsc.earth.formation import Formation, Mesh, Rock, Sensitivity
 from udarpetsc.earth.tensors import IDENTITY, dyad, turned_normal, uniaxial
 from udarpetsc.errors import InputError
 from udarpetsc.survey.frames import Frame, bedding_normal
-
-# A direction cosine below this is rounding.
-PARALLEL = 1e-12
 
 
 class Layers(Formation):
@@ -70,8 +67,11 @@ class Layers(Formation):
     def shape(self) -> tuple[int]:
         return (len(self.boundaries) + 1,)
 
+    def cells_at(self, points: Floats) -> Ints:
+        return np.searchsorted(self.offsets, np.asarray(points) @ self.normal, side="right")
+
     def rock_at(self, points: Floats) -> Rock:
-        layer = np.searchsorted(self.offsets, np.asarray(points) @ self.normal, side="right")
+        layer = self.cells_at(points)
         return Rock(self.rh[layer], self.rv[layer], np.broadcast_to(self.normal, np.shape(points)))
 
     def directions(self, centre: Floats, radius: float) -> Floats:
@@ -104,13 +104,10 @@ class Layers(Formation):
         return total
 
     def average_adjoint(
-        self, mesh: Mesh, weights: Floats, parameters: Sequence[str], threshold: float = 0.0
+        self, mesh: Mesh, weights: Floats, parameters: Sequence[str], floor: Floats | None = None
     ) -> Sensitivity:
         boxes, normal = self._boxes(mesh), self._local_normal(mesh)
-        summed = weights
-        for axis in range(3):
-            if boxes.shape[axis] < summed.shape[axis]:
-                summed = summed.sum(axis=axis, keepdims=True)
+        summed = checks.box_weights(weights, mesh, boxes.shape)
         values = {}
         for name in checks.parameter_names(parameters):
             if name in self.shared_parameters:
@@ -197,7 +194,7 @@ class Layers(Formation):
         )
 
 
-def _projected(edges: Sequence[Floats], origin: float, direction: Floats, scales: Floats) -> Floats:
+def _projected(edges: Sequence[Floats], origin: ArrayLike, direction: Floats, scales: Floats) -> Floats:
     """Each box's centre along `direction`, and its three widths times `scales`: (..., 4)."""
     centres = np.ix_(*((e[1:] + e[:-1]) / 2 * d for e, d in zip(edges, direction, strict=True)))
     widths = np.ix_(*(np.diff(e) * s for e, s in zip(edges, scales, strict=True)))

@@ -1,0 +1,188 @@
+"""The derivative of a pyramid's averages, through every level down to the model's cells."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from udarpetsc.constants import Floats
+from udarpetsc.earth.cell_source import Window, extent, within
+from udarpetsc.earth.compiled import STATE, Boxes, call
+from udarpetsc.earth.formation import Mesh, Sensitivity
+from udarpetsc.earth.pyramid import Pyramid, overlap
+from udarpetsc.earth.slopes import rock_slopes, tensor_slopes
+
+
+class Tangent:
+    """Forward mode, for one perturbation: arrays of the model's shape, by parameter."""
+
+    def __init__(self, pyramid: Pyramid, perturbation: Mapping[str, Floats]) -> None:
+        self.pyramid, self.perturbation = pyramid, perturbation
+        self._coarse_tiles: dict[tuple[int, int], Floats] = {}
+
+    def of_average(self, mesh: Mesh) -> Floats:
+        """The change of `pyramid.average(mesh)`."""
+        pyramid, boxes, change = self.pyramid, Boxes(mesh), np.zeros((*mesh.shape, 6))
+        for level, chosen, tiles in pyramid.batches(boxes, pyramid.choose_levels(boxes)[0]):
+            view = pyramid.levels[level].view(
+                states={tile: pyramid.tile(level, tile) for tile in tiles},
+                slopes={tile: pyramid.levels[level].padded(self._of_tile(level, tile)) for tile in tiles},
+            )
+            call("udar_differentiate_cells", boxes, view, chosen, level, 1, None, 0, change)
+        return change
+
+    def _of_states(self, level: int, window: Window) -> Floats:
+        pyramid, change = self.pyramid, np.zeros((*extent(window), STATE))
+        if level == 0:
+            moved = {
+                name: values[window] for name, values in self.perturbation.items() if values[window].any()
+            }
+            if moved:
+                slopes = rock_slopes(pyramid.source.read(window), pyramid.rotation, list(moved))
+                for p, values in enumerate(moved.values()):
+                    change += slopes[..., p, :] * values[..., None]
+            return change
+        for tile in pyramid.levels[level].tiles_in(window):
+            cells = pyramid.levels[level].window(tile)
+            both = overlap(window, cells)
+            change[within(both, window)] = self._of_tile(level, tile)[within(both, cells)]
+        return change
+
+    def _of_tile(self, level: int, tile: int) -> Floats:
+        pyramid = self.pyramid
+        window = pyramid.levels[level].window(tile)
+        if level == 0:
+            return self._of_states(0, window)
+        if (level, tile) in self._coarse_tiles:
+            return self._coarse_tiles[level, tile]
+        finer = pyramid.finer(level, window)
+        below, change = self._of_states(level - 1, finer), np.zeros((*extent(window), STATE))
+        if below.any():
+            block = pyramid.levels[level - 1].block(finer)
+            view = block.view(states={0: pyramid.states(level - 1, finer)}, slopes={0: below})
+            tensors = np.zeros((*extent(window), 1, 6))
+            call(
+                "udar_differentiate_cells",
+                pyramid.levels[level].boxes(window),
+                view,
+                None,
+                0,
+                1,
+                None,
+                0,
+                tensors,
+            )
+            change = tensor_slopes(pyramid.states(level, window)[..., :6], tensors)[..., 0, :]
+        # Level 1 is an eighth of the model: too much to keep.
+        if level > 1:
+            self._coarse_tiles[level, tile] = change
+        return change
+
+
+class Adjoint:
+    """Reverse mode. A coarse cell's parameters are the six entries of its conductivity."""
+
+    def __init__(
+        self, pyramid: Pyramid, parameters: Sequence[str], columns: int, floor: Floats | None
+    ) -> None:
+        self.pyramid, self.parameters, self.columns = pyramid, parameters, columns
+        self.floor = None if pyramid.is_small else floor
+        self._sums: list[dict[int, Floats]] = [{} for _ in pyramid.levels]
+
+    def add(self, mesh: Mesh, weights: Floats) -> None:
+        """Add the derivatives of the sums that `weights` (*mesh.shape, 6, columns) take of the averages."""
+        pyramid, boxes = self.pyramid, Boxes(mesh)
+        chosen, sizes = pyramid.choose_levels(boxes)
+        if self.floor is not None:
+            chosen[self._negligible(weights, pyramid.average(mesh), sizes)] = -1
+        for level, group, tiles in pyramid.batches(boxes, chosen):
+            cells = pyramid.levels[level]
+            view = cells.view(
+                states={tile: pyramid.tile(level, tile) for tile in tiles},
+                slopes={tile: cells.padded(self._slopes(level, cells.window(tile))) for tile in tiles},
+                sums={tile: self._tile_sums(level, tile) for tile in tiles},
+            )
+            call(
+                "udar_differentiate_cells",
+                boxes,
+                view,
+                group,
+                level,
+                self._count(level),
+                weights,
+                self.columns,
+                None,
+            )
+
+    def finish(self) -> Sensitivity:
+        """Pass all sums down to the model's cells, and hand over those that are not zero."""
+        for level in range(len(self._sums) - 1, 0, -1):
+            while self._sums[level]:
+                self._pass_down(level, *self._sums[level].popitem())
+        model = self.pyramid.levels[0]
+        numbers, rows = [np.empty(0, dtype=np.int64)], [np.empty((0, len(self.parameters), self.columns))]
+        while self._sums[0]:
+            tile, sums = self._sums[0].popitem()
+            touched = np.nonzero(sums.any(axis=(3, 4)))
+            index = tuple(i + part.start for i, part in zip(touched, model.window(tile), strict=True))
+            numbers.append(np.ravel_multi_index(index, model.shape))
+            rows.append(sums[touched])
+        cells = np.sort(np.concatenate(numbers))
+        values = {name: np.empty((len(cells), self.columns)) for name in self.parameters}
+        while rows:
+            places, sums = np.searchsorted(cells, numbers.pop()), rows.pop()
+            for p, name in enumerate(self.parameters):
+                values[name][places] = sums[:, p]
+        return Sensitivity(cells, values)
+
+    def _count(self, level: int) -> int:
+        return 6 if level else len(self.parameters)
+
+    def _slopes(self, level: int, window: Window) -> Floats:
+        if level == 0:
+            return rock_slopes(self.pyramid.source.read(window), self.pyramid.rotation, self.parameters)
+        return tensor_slopes(self.pyramid.states(level, window)[..., :6], np.eye(6))
+
+    def _tile_sums(self, level: int, tile: int) -> Floats:
+        if tile not in self._sums[level]:
+            shape = (*self.pyramid.levels[level].tile_shape, self._count(level), self.columns)
+            self._sums[level][tile] = np.zeros(shape)
+        return self._sums[level][tile]
+
+    def _negligible(self, weights: Floats, tensors: Floats, sizes: Floats) -> Floats:
+        """Whether each box, of `sizes` cells, adds less than the floor to each of its cells."""
+        scales = np.sqrt(tensors[..., [0, 1, 2, 0, 0, 1]] * tensors[..., [0, 1, 2, 1, 2, 2]])
+        effects = sum(np.abs(weights[..., e, :]) * scales[..., e, None] for e in range(6))
+        return np.all(effects <= sizes[..., None] * self.floor, axis=-1)
+
+    def _pass_down(self, level: int, tile: int, sums: Floats) -> None:
+        pyramid, below = self.pyramid, self.pyramid.levels[level - 1]
+        window = pyramid.levels[level].window(tile)
+        weights = np.ascontiguousarray(sums[within(window, window)])
+        active = weights.any(axis=(3, 4))
+        if self.floor is not None:
+            active &= ~self._negligible(weights, pyramid.states(level, window), pyramid.sizes(level, window))
+        if not active.any():
+            return
+        finer, count = pyramid.finer(level, window), self._count(level - 1)
+        passed = np.zeros((*extent(finer), count, self.columns))
+        view = below.block(finer).view(
+            states={0: pyramid.states(level - 1, finer)},
+            slopes={0: self._slopes(level - 1, finer)},
+            sums={0: passed},
+        )
+        boxes = pyramid.levels[level].boxes(window)
+        call(
+            "udar_differentiate_cells",
+            boxes,
+            view,
+            active.view(np.int8),
+            1,
+            count,
+            weights,
+            self.columns,
+            None,
+        )
+        for child in below.tiles_in(finer):
+            both = overlap(finer, below.window(child))
+            if (share := passed[within(both, finer)]).any():
+                self._tile_sums(level - 1, child)[within(both, below.window(child))] += share
