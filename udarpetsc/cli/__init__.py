@@ -16,6 +16,10 @@ from udarpetsc.errors import InputError, Interrupted, RunError
 # One that sets USES_PETSC = True also gets PETSc's options, as the list `arguments.petsc`.
 COMMANDS = {
     "check": "validate a run file; print its grids, memory and a time estimate",
+    "export": "write a result as LAS 2.0 or CSV",
+    "init": "write a commented run file to start from",
+    "noise": "copy a result with seeded noise added",
+    "plot": "draw a result's log, or a section, grid, convergence or sensitivity",
     "simulate": "compute the log of a run file",
 }
 

@@ -17,7 +17,7 @@ _REACH = 1.25
 
 @dataclass(frozen=True, eq=False)
 class Curtain:
-    """Columns at `md`, through the well at `path` (columns, 3); `rh` and `rv` are (rows at `tvd`, columns)."""
+    """Columns at `md` through the well at `path` (columns, 3). `rh` and `rv` are (tvd, md)."""
 
     md: Floats
     path: Floats

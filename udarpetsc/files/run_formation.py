@@ -1,32 +1,33 @@
 """The run file's [formation] table."""
 
 from udarpetsc.earth.formation import Formation
+from udarpetsc.earth.grid_model import GridModel
+from udarpetsc.files.benchmark import read_globalmodel
+from udarpetsc.files.run_layers import LAYER_KINDS, layered_formation
 from udarpetsc.files.run_table import RunTable
 from udarpetsc.files.text import check_file
+from udarpetsc.survey.tool import Tool
+from udarpetsc.survey.well import Well
+
+KINDS = (*LAYER_KINDS, "grid", "globalmodel", "corner_point", "horizons")
 
 
-def read_formation(table: RunTable) -> Formation:
-    """The formation of whichever kind the table names."""
-    return _KINDS[table.choice("kind", _KINDS)](table)
+def read_formation(table: RunTable, tool: Tool, well: Well) -> Formation:
+    """The formation of the table's kind. A geomodel is resampled around `well`, finely enough for `tool`."""
+    kind = table.choice("kind", KINDS)
+    if kind in LAYER_KINDS:
+        return layered_formation(table, kind)
+    if kind in ("corner_point", "horizons"):
+        from udarpetsc.files.run_geomodel import corner_point_of, horizons_of  # SciPy is slow to load
 
-
-def _layers(table: RunTable) -> Formation:
-    from udarpetsc.earth.layers import Layers
-
-    table.allow("kind", "boundaries", "rh", "rv", "dip", "dip_azimuth")
-    with table.building():
-        rv = table.numbers("rv") if "rv" in table else None
-        dip, dip_azimuth = table.number("dip", 0.0), table.number("dip_azimuth", 0.0)
-        return Layers(table.lengths("boundaries", []), table.numbers("rh"), rv, dip, dip_azimuth)
-
-
-def _grid(table: RunTable) -> Formation:
-    from udarpetsc.earth.grid_model import GridModel
-
-    table.allow("kind", "file")
+        return (corner_point_of if kind == "corner_point" else horizons_of)(table, tool, well)
+    if kind == "globalmodel":
+        table.allow("kind", "file")
+        with table.reading("file") as path:
+            return read_globalmodel(path)
+    table.allow("kind", "file", "origin", "rotation")
+    origin = table.lengths("origin", count=2) if "origin" in table else None
+    rotation = table.number("rotation") if "rotation" in table else None
     with table.reading("file") as path:
         check_file(path)
-        return GridModel.open(path)
-
-
-_KINDS = {"layers": _layers, "grid": _grid}
+        return GridModel.open(path, origin=origin, rotation=rotation)

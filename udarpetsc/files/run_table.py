@@ -2,6 +2,7 @@
 
 import difflib
 import math
+import os
 import re
 from collections.abc import Collection, Iterator
 from contextlib import contextmanager
@@ -13,6 +14,9 @@ import numpy as np
 
 from udarpetsc.constants import Floats
 from udarpetsc.errors import InputError
+from udarpetsc.files.units import LENGTH_UNITS
+
+LAYOUT_KEYS = ("columns", "units", "decimal", "sheet")
 
 
 def suggestion(word: str, known: Collection[str]) -> str:
@@ -38,6 +42,11 @@ class RunTable:
 
     def __contains__(self, key: str) -> bool:
         return key in self.values
+
+    @property
+    def length_unit(self) -> str:
+        """The run file's unit of length, by name."""
+        return next(name for name, metres in LENGTH_UNITS.items() if metres == self.metres)
 
     def field(self, key: str) -> str:
         """The full name of `key`, such as formation.rh."""
@@ -111,6 +120,17 @@ class RunTable:
             raise self.error(key, f"needs {count} numbers, not {len(listed)}")
         return np.array([self._as_number(item, f"{key}[{i}]") for i, item in enumerate(listed)])
 
+    def optional_numbers(self, key: str) -> Floats | None:
+        """A list of numbers, or None if the key is absent."""
+        return self.numbers(key) if key in self else None
+
+    def integers(self, key: str, count: int | None = None) -> list[int]:
+        """A list of whole numbers."""
+        numbers = self.numbers(key, count=count)
+        if np.any(numbers % 1):
+            raise self.error(key, f"must be whole numbers, not {_brief(self.get(key))}")
+        return [int(number) for number in numbers]
+
     def lengths(self, key: str, default: list[float] | None = None, count: int | None = None) -> Floats:
         """A list of lengths, in metres."""
         return self.numbers(key, default, count) * self.metres
@@ -152,12 +172,41 @@ class RunTable:
 
     def path(self, key: str) -> Path:
         """A file's path, relative to the run file. Windows' backslashes separate folders too."""
-        name = self.text(key)
+        return self._as_path(self.text(key), key)
+
+    def paths(self, key: str) -> list[Path]:
+        """A list of one or more paths."""
+        names = self.get(key)
+        if not isinstance(names, list) or not names or not all(isinstance(name, str) for name in names):
+            raise self.error(key, f"must be a list of file names, not {_brief(names)}")
+        return [self._as_path(name, f"{key}[{i}]") for i, name in enumerate(names)]
+
+    def _as_path(self, name: str, key: str) -> Path:
         if re.search(r"[\0-\x1f]", name):
             raise self.error(key, f"{name!r} holds an escape; write paths with / or in single quotes")
         if not name.strip():
             raise self.error(key, "is empty")
-        return self.folder / Path(name.replace("\\", "/")).expanduser()
+        return self.folder / os.path.expanduser(name.replace("\\", "/"))
+
+    def bedding(self) -> tuple[Floats, float, float]:
+        """Where this table's depths hold (north, east), and its planes' dip and dip azimuth."""
+        dip = self.number("dip", 0.0)
+        if abs(dip) > 90:
+            raise self.error("dip", f"must be less than 90 degrees either way, not {dip:g}")
+        return self.lengths("position", [0, 0], count=2), dip, self.number("dip_azimuth", 0.0)
+
+    def file_layout(self) -> dict[str, Any]:
+        """The settings in LAYOUT_KEYS, as the readers of tables take them."""
+        columns, units = self.table("columns", required=False), self.table("units", required=False)
+        for role, choice in columns.values.items():
+            if type(choice) is not int:
+                columns.text(role)
+        return {
+            "columns": columns.values,
+            "units": {role: units.text(role) for role in units.values},
+            "decimal": self.choice("decimal", (".", ",")) if "decimal" in self else None,
+            "sheet": self.text("sheet") if "sheet" in self else None,
+        }
 
     def _child(self, value: Any, key: str) -> "RunTable":
         if not isinstance(value, dict):
@@ -167,6 +216,13 @@ class RunTable:
     def table(self, key: str, required: bool = True) -> "RunTable":
         """The table under `key`; an empty one if it is absent and not `required`."""
         return self._child(self.get(key, None if required else {}), key)
+
+    def file_table(self, key: str, settings: Collection[str]) -> "RunTable":
+        """A table of `file` and `settings` under `key`, where a path alone stands for { file = path }."""
+        value = self.get(key)
+        table = self._child({"file": value} if isinstance(value, str) else value, key)
+        table.allow("file", *settings)
+        return table
 
     def tables(self, key: str) -> list["RunTable"]:
         """The list of tables under `key`, if any. One table is a list of one."""

@@ -2,15 +2,17 @@
 
 import re
 import sys
+from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from udarpetsc.earth.formation import Formation
 from udarpetsc.errors import InputError
+from udarpetsc.files.benchmark import read_tool_inp
 from udarpetsc.files.run_formation import read_formation
-from udarpetsc.files.run_well import read_well
 from udarpetsc.files.run_table import RunTable
+from udarpetsc.files.run_well import read_well
 from udarpetsc.files.text import MEGABYTE, read_text
 from udarpetsc.files.units import LENGTH_UNITS
 from udarpetsc.survey.tool import MEASURE_POINTS, Receiver, Tool
@@ -38,6 +40,13 @@ class Run:
     path: Path
 
 
+class Labels(NamedTuple):
+    """The well's name, by default the run file's, and "m" or "ft"."""
+
+    name: str
+    length_unit: str
+
+
 def read_run(path: str | Path) -> Run:
     """Read and check a run file and the files that it names."""
     path = Path(path)
@@ -51,9 +60,19 @@ def parse_run(text: str, path: str | Path) -> Run:
         root = _root(text, path)
         tool, well = _read_tool(root.table("tool")), read_well(root.table("well"))
         petsc = _read_petsc(root.table("petsc", required=False))
-        return Run(tool, well, read_formation(root.table("formation")), petsc, text, path)
+        return Run(tool, well, read_formation(root.table("formation"), tool, well), petsc, text, path)
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
+
+
+def run_labels(attributes: Mapping[str, Any]) -> Labels:
+    """What a result's root `attributes` say of its well's name and the user's unit of length."""
+    try:
+        values = _parse_toml(str(attributes.get("run_file", "")))
+    except InputError:
+        values = {}
+    name = values.get("well", {}).get("name", Path(attributes.get("run_path") or "").stem)
+    return Labels(str(name), values.get("length_unit", "m"))
 
 
 def _root(text: str, path: Path) -> RunTable:
@@ -91,8 +110,11 @@ def _toml_hint(line: str) -> str:
 def _read_tool(table: RunTable) -> Tool:
     if "toolface" in table:
         raise table.error("toolface", "belongs in [well]")
-    table.allow("receivers", "measure_point")
-    table.get("receivers")
+    table.allow("receivers", "file", "measure_point")
+    if table.one_of("receivers", "file") == "file":
+        measure_point = table.choice("measure_point", MEASURE_POINTS, "midpoint")
+        with table.reading("file") as path:
+            return read_tool_inp(path, measure_point)
     receivers = []
     for entry in table.tables("receivers"):
         entry.allow("spacing", "frequencies")

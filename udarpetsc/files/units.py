@@ -1,6 +1,8 @@
-"""Units of length and angle as people write them."""
+"""Units as people write them."""
 
 import math
+
+from udarpetsc.errors import InputError
 
 FOOT = 0.3048
 LENGTH_UNITS = {"m": 1.0, "ft": FOOT}
@@ -14,7 +16,20 @@ LENGTHS = {
     "cm": 0.01,
 }
 ANGLES = {
-    **dict.fromkeys(["deg", "degs", "dega", "degree", "degrees", "°", "º", "˚", "d"], 1.0),
+    **dict.fromkeys(["deg", "degs", "dega", "degree", "degrees", "°", "d"], 1.0),
     **dict.fromkeys(["rad", "radian", "radians"], 180 / math.pi),
     **dict.fromkeys(["gon", "gons"], 0.9),
 }
+# Ohm m in one unit. The signs for ohm lower-case to omega.
+RESISTIVITIES = dict.fromkeys(
+    ["ohmm", "ohmmeter", "ohmmetre", "ohmmeters", "ohmsm", "ohmm2m", "ohm", "ohms", "ωm"], 1.0
+)
+# S/m in one unit.
+CONDUCTIVITIES = {"sm": 1.0, "mhom": 1.0, **dict.fromkeys(["msm", "mmhom", "mmho", "mmhos", "mmhosm"], 1e-3)}
+
+
+def metres_per_unit(name: str, unit: str) -> float:
+    """The size of the `unit` given for the setting `name`."""
+    if unit not in LENGTH_UNITS:
+        raise InputError(f'{name}: must be "m" or "ft", not {unit!r}')
+    return LENGTH_UNITS[unit]

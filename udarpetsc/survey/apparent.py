@@ -41,14 +41,17 @@ def _skin_depths(reading: Floats, falling: Callable[[Floats], Floats]) -> Floats
     return np.where(matched, low, np.nan)
 
 
-def apparent_resistivity(couplings: Complexes, spacings: Floats, frequencies: Floats) -> dict[str, Floats]:
+def apparent_resistivity(
+    couplings: Complexes, spacings: Floats, frequencies: Floats, signals: dict[str, Floats] | None = None
+) -> dict[str, Floats]:
     """Apparent resistivities (..., channels) in ohm m, by the names in APPARENT_TITLES.
 
     `couplings` is (..., channels, 3, 3); `spacings` (m) and `frequencies` (Hz) are per channel.
     A reading that no uniform earth gives, as happens next to a strong contrast, is NaN.
+    `signals` replace the couplings' own geosignals.
     """
     spacings, frequencies = np.asarray(spacings), np.asarray(frequencies)
-    signals = geosignals(couplings)
+    signals = signals or geosignals(couplings)
     with np.errstate(all="ignore"):
         coaxial = np.log(np.asarray(couplings, dtype=complex)[..., 2, 2] * 2 * np.pi * spacings**3)
         depths = {
@@ -60,4 +63,5 @@ def apparent_resistivity(couplings: Complexes, spacings: Floats, frequencies: Fl
         expected = np.nan_to_num(_log_coaxial(depths["ZZA"]).imag)
         phase = coaxial.imag + 2 * np.pi * np.round((expected - coaxial.imag) / (2 * np.pi))
         depths["ZZP"] = _skin_depths(phase, lambda x: _log_coaxial(x).imag)
-    return {name: np.pi * frequencies * MU0 * (spacings / count) ** 2 for name, count in depths.items()}
+    at_one_skin_depth: Floats = np.pi * MU0 * frequencies * spacings**2
+    return {name: at_one_skin_depth / count**2 for name, count in depths.items()}

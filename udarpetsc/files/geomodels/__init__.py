@@ -1,0 +1,1 @@
+"""Geomodels, read through xtgeo and resampled onto a rectilinear grid around the well."""
