@@ -1,0 +1,41 @@
+"""The package as it is shipped, and what it says when PETSc is not right."""
+
+import shutil
+import tarfile
+from pathlib import Path
+
+import pytest
+from cheap_log import write_run
+
+CHECKOUT = Path(__file__).parents[1]
+
+
+def test_the_source_distribution_has_every_source_file(mpiexec, tmp_path):
+    leave_out = shutil.ignore_patterns("__pycache__", "*.so")
+    shutil.copytree(CHECKOUT / "udarpetsc", tmp_path / "udarpetsc", ignore=leave_out)
+    for name in ("pyproject.toml", "setup.py", "MANIFEST.in", "README.md"):
+        shutil.copy(CHECKOUT / name, tmp_path)
+    sources = {str(path.relative_to(tmp_path)) for path in (tmp_path / "udarpetsc").rglob("*.*")}
+    mpiexec(None, "-c", "from setuptools import build_meta; build_meta.build_sdist('dist')", cwd=tmp_path)
+    with tarfile.open(next((tmp_path / "dist").iterdir())) as archive:
+        assert sources <= {name.partition("/")[2] for name in archive.getnames()}
+
+
+COMPLEX = "import numpy\nScalarType = numpy.complex128"
+
+
+@pytest.mark.parametrize(
+    ("petsc", "ranks", "message"),
+    [
+        ("raise ImportError('libpetsc.so: no such file')", 2, "python3-petsc4py-real"),
+        (COMPLEX, None, "has complex scalars"),
+        ("raise ValueError('numpy.dtype size changed')", None, 'pip install "numpy<2"'),
+    ],
+)
+def test_a_wrong_petsc_gets_advice(command, tmp_path, petsc, ranks, message):
+    (tmp_path / "petsc4py").mkdir()
+    (tmp_path / "petsc4py/__init__.py").write_text("def init(words): pass")
+    (tmp_path / "petsc4py/PETSc.py").write_text(petsc)
+    env = {"PYTHONPATH": str(tmp_path)}
+    failed = command("check", write_run(tmp_path), ranks=ranks, env=env, status=1)
+    assert failed.stderr.count(message) == 1 and "Traceback" not in failed.stderr
