@@ -9,20 +9,15 @@ INLINE void NAME(combine_width)(const struct combination *task, int rows, int wi
     for (int i = 0; i < width * width; i++) a[i] = (REAL)task->a[i];
     for (int i = 0; i < rows * width; i++) b[i] = (REAL)task->b[i];
 
-    /* Backwards: the first pass has left the end of the blocks in cache, and will want their start. */
     int batches = 0;
-    for (int64_t stop = task->stop; stop > task->start; stop -= BATCH) {
-        const int64_t start = stop - BATCH > task->start ? stop - BATCH : task->start;
-        for (int64_t chunk = stop - 1; chunk >= start; chunk--) {
-            if (chunk >= 2 * BATCH) {
-                NAME(prefetch)(FROM(y, chunk - 2 * BATCH), width);
-                NAME(prefetch)(FROM(x, chunk - 2 * BATCH), rows);
-            }
+    for (int64_t start = task->start; start < task->stop; start += BATCH) {
+        const int64_t stop = start + BATCH < task->stop ? start + BATCH : task->stop;
+        for (int64_t chunk = start; chunk < stop; chunk++) {
             NAME(mix)(FROM(y, chunk), a, FROM(x, chunk), b, rows, width);
         }
         if (!task->gram) continue;
         NAME(dot)(sums, width, FROM(y, start), FROM(y, start), (int)(stop - start));
-        if (++batches % BATCHES_PER_SUM == 0 || start == task->start) NAME(settle)(task->gram, sums, width);
+        if (++batches % BATCHES_PER_SUM == 0 || stop == task->stop) NAME(settle)(task->gram, sums, width);
     }
 }
 

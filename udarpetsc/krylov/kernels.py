@@ -77,7 +77,8 @@ def instructions() -> int:
 def aligned_zeros(shape: Sequence[int], dtype: DTypeLike) -> np.ndarray:
     """Zeros that start on a cache line."""
     size = math.prod(shape) * np.dtype(dtype).itemsize
-    memory = np.zeros(size + _CACHE_LINE, np.uint8)
+    memory = np.empty(size + _CACHE_LINE, np.uint8)  # unlike np.zeros, it asks for huge pages
+    memory.fill(0)
     start = -memory.ctypes.data % _CACHE_LINE
     return memory[start : start + size].view(dtype).reshape(shape)
 

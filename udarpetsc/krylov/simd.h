@@ -12,6 +12,7 @@
 enum { PORTABLE, AVX2, AVX512 };
 enum { LANES = 16, CHUNK = 3 * LANES }; /* a column is stored in chunks of CHUNK entries */
 enum { BATCH = 4 };                     /* chunks worked on together, in the first-level cache */
+enum { AHEAD = 6 };                     /* chunks by which prefetching leads */
 enum { BATCHES_PER_SUM = 32 };          /* batches added in working precision before going to double */
 
 /* Entry e of chunk k of column c is data[c * column + k * chunk + e]. */
@@ -22,6 +23,14 @@ struct block {
 
 #define INLINE static inline __attribute__((always_inline)) TARGET
 #define UNROLL _Pragma("GCC unroll 9")
+/* Left alone, compilers give each column of each block a pointer of its own and run out of registers, and
+   load a vector again for each use. These empty statements hide what would tempt them. */
+#define OPAQUE(pointer) __asm__("" : "+r"(pointer))
+#if defined(__x86_64__)
+#define IN_REGISTER(vector) __asm__("" : "+v"(vector))
+#else
+#define IN_REGISTER(vector) (void)0
+#endif
 #define JOIN_(name, real, set) name##_##real##_##set
 #define JOIN(name, real, set) JOIN_(name, real, set)
 #define NAME(name) JOIN(name, REAL, SET)

@@ -9,12 +9,31 @@ typedef REAL NAME(vector) __attribute__((vector_size(BYTES), aligned(sizeof(REAL
 #define AT(pointer) (*(VECTOR *)(pointer))
 #define FROM(x, index) ((struct block){(REAL *)(x).data + (index) * (x).chunk, (x).column, (x).chunk})
 
+INLINE void NAME(load)(VECTOR *vectors, const REAL *x, int64_t stride, int count)
+{
+    UNROLL for (int k = 0; k < count; k++) {
+        VECTOR value = AT(x + k * stride);
+        IN_REGISTER(value);
+        vectors[k] = value;
+    }
+}
+
+/* Asks the second-level cache for three vectors, once to a cache line. Requests are spread thinly among the
+   arithmetic: in a burst they fill the processor's queue of misses and stall it. */
+INLINE void NAME(prefetch)(int lane, const REAL *x, int64_t stride)
+{
+    if (lane * sizeof(REAL) % 64 == 0)
+        UNROLL for (int k = 0; k < 3; k++) __builtin_prefetch(x + k * stride, 0, 2);
+}
+
 /* sum[c] += column i of x, times weights[i][c], for the first `rows` columns of one chunk. */
 INLINE void NAME(add_columns)(VECTOR sum[3][3], int count, const REAL *x, int64_t stride, int rows,
                               const REAL *weights, int width)
 {
     UNROLL for (int i = 0; i < rows; i++, x += stride, weights += width) {
-        const VECTOR part[3] = {AT(x), AT(x + LANES), AT(x + 2 * LANES)};
+        VECTOR part[3];
+        OPAQUE(x);
+        NAME(load)(part, x, LANES, 3);
         UNROLL for (int c = 0; c < count; c++)
             UNROLL for (int k = 0; k < 3; k++) sum[c][k] += part[k] * weights[c];
     }
@@ -27,15 +46,22 @@ INLINE void NAME(mix_tile)(struct block y, const REAL *a, struct block x, const 
     for (int lane = 0; lane < LANES; lane += SPAN) {
         REAL *out = (REAL *)y.data + lane;
         VECTOR sum[3][3] = {0};
+        OPAQUE(out);
         if (a) {
             NAME(add_columns)(sum, count, out, y.column, first, a + first, width);
             UNROLL for (int i = 0; i < count; i++)
                 NAME(add_columns)(sum + i, count - i, out + (first + i) * y.column, 0, 1,
                                   a + (first + i) * (width + 1), width);
         }
-        NAME(add_columns)(sum, count, (REAL *)x.data + lane, x.column, rows, b + first, width);
         UNROLL for (int c = 0; c < count; c++)
-            UNROLL for (int k = 0; k < 3; k++) AT(out + (first + c) * y.column + k * LANES) = sum[c][k];
+            if (a) NAME(prefetch)(lane, (REAL *)x.data + lane + (first + c) * x.column + AHEAD * x.chunk, LANES);
+        NAME(add_columns)(sum, count, (REAL *)x.data + lane, x.column, rows, b + first, width);
+        out += first * y.column;
+        UNROLL for (int c = 0; c < count; c++, out += y.column) {
+            OPAQUE(out);
+            if (a) NAME(prefetch)(lane, out + AHEAD * y.chunk, LANES);
+            UNROLL for (int k = 0; k < 3; k++) AT(out + k * LANES) = sum[c][k];
+        }
     }
 }
 
@@ -53,11 +79,17 @@ INLINE void NAME(dot_tile)(VECTOR *sums, int width, struct block x, int row, int
 {
     VECTOR sum[3][3] = {0};
     const REAL *left = (REAL *)x.data + row * x.column, *right = (REAL *)y.data + column * y.column;
-    for (int chunk = 0; chunk < chunks; chunk++, left += x.chunk, right += y.chunk)
-        UNROLL for (int entry = 0; entry < CHUNK; entry += SPAN)
+    _Pragma("GCC unroll 1") for (int chunk = 0; chunk < chunks; chunk++, left += x.chunk, right += y.chunk) {
+        OPAQUE(left);
+        OPAQUE(right);
+        _Pragma("GCC unroll 3") for (int entry = 0; entry < CHUNK; entry += SPAN) {
+            VECTOR u[3], v[3];
+            NAME(load)(u, left + entry, x.column, rows);
+            NAME(load)(v, right + entry, y.column, columns);
             UNROLL for (int i = 0; i < rows; i++)
-                UNROLL for (int j = diagonal ? i : 0; j < columns; j++)
-                    sum[i][j] += AT(left + i * x.column + entry) * AT(right + j * y.column + entry);
+                UNROLL for (int j = diagonal ? i : 0; j < columns; j++) sum[i][j] += u[i] * v[j];
+        }
+    }
     UNROLL for (int i = 0; i < rows; i++)
         UNROLL for (int j = diagonal ? i : 0; j < columns; j++) sums[(row + i) * width + column + j] += sum[i][j];
 }
@@ -88,12 +120,4 @@ static TARGET void NAME(settle)(double *total, VECTOR *sums, int width)
             total[i * width + j] += sum;
             sums[i * width + j] = (VECTOR){0};
         }
-}
-
-/* Asks for one chunk of every column, ahead of its use. */
-INLINE void NAME(prefetch)(struct block x, int width)
-{
-    for (int c = 0; c < width; c++)
-        UNROLL for (int entry = 0; entry < CHUNK; entry += 64 / sizeof(REAL))
-            __builtin_prefetch((REAL *)x.data + c * x.column + entry);
 }

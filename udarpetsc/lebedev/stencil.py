@@ -13,7 +13,8 @@ from udarpetsc.krylov.kernels import CHUNK, LANES
 from udarpetsc.lebedev.halo import Halo
 from udarpetsc.lebedev.layout import Box, Layout
 
-_CACHE_BYTES = 1 << 20  # what a tile's planes may take up: about a core's second-level cache
+_PREFETCH_BYTES = 3 << 20  # smaller blocks stay in cache
+_CACHE_BYTES = 8 << 20  # what a tile's planes may take up: about a core's share of the last-level cache
 _LIVE_PLANES = 8  # two each of e and h, three of the source and one of the target
 
 
@@ -27,7 +28,9 @@ class _Sweep(ctypes.Structure):
     """`struct sweep` of sweep.c."""
 
     _fields_ = (
-        *kernels.integers("instructions", "single", "width", "planes", "chunks", "half_row", "reach"),
+        *kernels.integers(
+            "instructions", "single", "width", "prefetch", "planes", "chunks", "half_row", "reach"
+        ),
         *kernels.pointers("weights", "lengths"),
         *kernels.integers("patch_count"),
         *kernels.pointers("patches"),
@@ -103,7 +106,8 @@ class Pass:
         )
         self._tasks = [
             _Sweep(
-                *(kernels.instructions(), stencil.dtype == np.float32, width, *layout.whole.shape),
+                *(kernels.instructions(), stencil.dtype == np.float32, width),
+                *(source.nbytes > _PREFETCH_BYTES, *layout.whole.shape),
                 *(layout.ordering.row // 2, layout.ordering.reach),
                 *(stencil.weights.ctypes.data, stencil.lengths.ctypes.data),
                 *(len(parts), ctypes.addressof(self._patches)),

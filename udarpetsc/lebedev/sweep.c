@@ -15,6 +15,7 @@ struct patch {
 
 struct sweep {
     int64_t instructions, single, width;
+    int64_t prefetch;       /* pays only if the blocks do not fit in cache */
     int64_t planes, chunks; /* of the whole grid */
     int64_t half_row;       /* (nodes in a padded row - 1) / 2 */
     int64_t reach;          /* chunks that one curl reaches sideways */

@@ -12,6 +12,7 @@ struct NAME(planes) {
     int64_t row;          /* entries from one row to the next */
     int64_t next, across; /* slots to the next node in a row, and from there to the next row */
     REAL metric[3];       /* the plane's own factor in W */
+    int prefetch;
 };
 
 /* The circulation around a node, given the plane after it; that plane replaces the one before it. */
@@ -28,7 +29,7 @@ INLINE void NAME(circulate)(VECTOR field[3], REAL *old, const REAL *mid, int64_t
 /* One chunk of every column, through the first `stages` stages. `slot` is its place in the scratch rows. */
 INLINE void NAME(advance)(const struct NAME(planes) *planes, int64_t slot, int stages, int width, struct block source,
                           const REAL *ahead, const REAL *weights, const REAL *here, struct block addend,
-                          struct block target)
+                          struct block current, struct block target)
 {
     const int64_t row = planes->row, next = planes->next, across = planes->across;
     for (int lane = 0; lane < LANES; lane += SPAN) {
@@ -41,9 +42,26 @@ INLINE void NAME(advance)(const struct NAME(planes) *planes, int64_t slot, int s
         REAL *e_old = planes->e_old + slot + lane, *h_old = planes->h_old + slot + lane;
         const REAL *e_mid = planes->e_mid + slot + lane, *h_mid = planes->h_mid + slot + lane;
         _Pragma("GCC unroll 1") for (int c = 0; c < width; c++, in += source.column) {
-            const int64_t at = 3 * c * row;
-            const VECTOR v[3] = {AT(in), AT(in + LANES), AT(in + 2 * LANES)};
+            int64_t at = 3 * c * row;
+            VECTOR v[3];
+            OPAQUE(at);
+            NAME(load)(v, in, LANES, 3);
             VECTOR f[3] = {g[0] * v[0] + g[1] * v[1] + g[2] * v[2], g[3] * v[1] + g[4] * v[2], g[5] * v[2]};
+            if (planes->prefetch) {
+                NAME(prefetch)(lane, in + AHEAD * source.chunk, LANES);
+                if (c < 2) NAME(prefetch)(lane, ahead + (6 * AHEAD + 3 * c) * LANES + lane, LANES);
+                NAME(prefetch)(lane, e_old + at + 3 * LANES, row);
+                if (stages > 1) {
+                    NAME(prefetch)(lane, e_mid + at + 3 * LANES + across, row);
+                    NAME(prefetch)(lane, h_old + at + 3 * LANES, row);
+                }
+                if (stages > 2) {
+                    NAME(prefetch)(lane, h_mid + at + 3 * LANES + across, row);
+                    NAME(prefetch)(lane, out + AHEAD * target.chunk, LANES);
+                    NAME(prefetch)(lane, (REAL *)current.data + c * current.column + 3 * current.chunk + lane, LANES);
+                    if (c < 2) NAME(prefetch)(lane, here + (6 * 3 + 3 * c) * LANES + lane, LANES);
+                }
+            }
             if (stages == 1) {
                 UNROLL for (int k = 0; k < 3; k++) AT(e_old + at + k * row) = f[k];
                 continue;
@@ -93,7 +111,7 @@ INLINE void NAME(sweep_width)(const struct sweep *task, int width)
         const REAL inverse = thickness > 0 ? (REAL)(1 / thickness) : 0;
         const struct NAME(planes) planes = {
             scratch + odd * size, scratch + (1 - odd) * size, scratch + (2 + odd) * size, scratch + (3 - odd) * size,
-            row, odd, task->half_row, {(REAL)thickness, inverse, inverse}};
+            row, odd, task->half_row, {(REAL)thickness, inverse, inverse}, (int)task->prefetch};
         const REAL *weights = (const REAL *)task->weights + (1 - odd) * task->chunks * CHUNK;
 
         /* Each stage needs the one before it on a margin; the plane is cut into runs with the same needs. */
@@ -113,10 +131,10 @@ INLINE void NAME(sweep_width)(const struct sweep *task, int width)
                 for (int64_t k = 0; k < count; k++)
                     if (stages == 1)
                         NAME(advance)(&planes, slot + k * LANES, 1, width, FROM(source, k), ahead + k * step, zeros,
-                                      zeros, nothing, nothing);
+                                      zeros, nothing, nothing, nothing);
                     else
                         NAME(advance)(&planes, slot + k * LANES, 2, width, FROM(source, k), ahead + k * step,
-                                      weights + (chunk + k) * CHUNK, zeros, nothing, nothing);
+                                      weights + (chunk + k) * CHUNK, zeros, nothing, nothing, nothing);
                 continue;
             }
             const int64_t local = chunk_index(&own->box, plane, chunk);
@@ -125,11 +143,10 @@ INLINE void NAME(sweep_width)(const struct sweep *task, int width)
             for (int64_t start = 0; start < count; start += BATCH) {
                 const int64_t end = least(start + BATCH, count);
                 for (int64_t k = start; k < end; k++) {
-                    NAME(prefetch)(FROM(source, k + BATCH), width);
-                    NAME(prefetch)(FROM(target, k + BATCH), width);
                     if (task->coupling) NAME(mix)(addend, 0, FROM(target, k), coupling, width, width);
                     NAME(advance)(&planes, slot + k * LANES, 3, width, FROM(source, k), ahead + k * step,
-                                  weights + (chunk + k) * CHUNK, here + k * 6 * LANES, addend, FROM(target, k));
+                                  weights + (chunk + k) * CHUNK, here + k * 6 * LANES, addend,
+                                  FROM(current, k), FROM(target, k));
                 }
                 if (!task->dots) continue;
                 NAME(dot)(sums, width, FROM(current, start), FROM(target, start), (int)(end - start));
