@@ -23,16 +23,15 @@ typedef struct {
 
 typedef struct {
     const double *state;
+    double share, root; /* of the box's volume, and its square root */
     int32_t tile, place, part;
-    int32_t next[3]; /* its neighbour up each axis, or -1 */
-    int32_t index[3]; /* within the bounding box */
-    double share, root;
-    double area[3]; /* of the faces towards `next` */
 } Cell;
 
+/* The cells with one index along one axis. */
 typedef struct {
     double middle, length; /* of the piece within the bounding box, from the box's centre */
-    double per_pair;       /* one over the length of it and the next within the box */
+    double face[2];        /* factors for the faces before and after it; 0 where there is none */
+    int32_t tile, place;   /* its terms in a cell's tile and place */
 } Slice;
 
 typedef struct {
@@ -42,6 +41,7 @@ typedef struct {
 typedef struct {
     int64_t first[3], span[3], count, part_count, room;
     int uniform;
+    double squared_shares;
     Slice *slices[3];
     Column *columns;
     Cell *cells;
@@ -90,26 +90,37 @@ INLINE void bound(const Level *level, const Box *box, int64_t first[3], int64_t 
     }
 }
 
-INLINE void place_cell(const Level *level, const int64_t index[3], Cell *cell) {
-    int64_t tile = 0, place = 0;
-    UNROLLED(a, 3) {
-        tile = tile * level->tile_count[a] + (index[a] >> level->shift[a]);
-        place = place * level->tile_shape[a] + (index[a] & (((int64_t)1 << level->shift[a]) - 1));
-    }
-    cell->tile = tile, cell->place = place;
-    cell->state = level->states[tile] + STATE * place;
-}
-
 INLINE int same_rock(const double *a, const double *b) { return !memcmp(a, b, 6 * sizeof(double)); }
 
+/* Runs over the listed columns, whose slices are i and column - row. */
+#define EACH_COLUMN(f, column)                    \
+    for (int64_t i = 0; i < (f)->span[0]; i++)    \
+        for (Column *row = (f)->columns + i * (f)->span[1], *column = row; column < row + (f)->span[1]; column++)
+
+INLINE void slice_box(const Level *level, Footprint *f, const Box *box) {
+    int64_t tiles = 1, places = 1;
+    for (int a = 2; a >= 0; a--) {
+        double low = -box->half[a];
+        for (int64_t i = 0, cell = f->first[a]; i < f->span[a]; i++, cell++) {
+            double high = i + 1 < f->span[a] ? level->edges[a][cell + 1] - box->centre[a] : box->half[a];
+            Slice *slice = f->slices[a] + i;
+            int64_t tile = cell >> level->shift[a];
+            slice->middle = 0.5 * (low + high), slice->length = high - low;
+            slice->tile = tile * tiles, slice->place = (cell - (tile << level->shift[a])) * places;
+            low = high;
+        }
+        tiles *= level->tile_count[a], places *= level->tile_shape[a];
+    }
+}
+
 /* The cells of the column under slices x and y that reach between each pair of the box's faces. */
-INLINE void trim_column(const Level *level, const Footprint *f, const Box *box, const Matrix *axes, Slice x,
-                        Slice y, Column *column) {
+INLINE void trim_column(const Level *level, const Footprint *f, const Box *box, const Matrix *axes,
+                        const Slice *x, const Slice *y, Column *column) {
     double top = -box->half[2], bottom = box->half[2];
     UNROLLED(b, 3) {
         const double *axis = axes->m[b];
-        double offset = axis[0] * x.middle + axis[1] * y.middle;
-        double reach = 0.5 * (box->width[b] + fabs(axis[0]) * x.length + fabs(axis[1]) * y.length);
+        double offset = axis[0] * x->middle + axis[1] * y->middle;
+        double reach = 0.5 * (box->width[b] + fabs(axis[0]) * x->length + fabs(axis[1]) * y->length);
         if (axis[2] != 0) {
             double per = 1 / axis[2];
             top = larger(top, -offset * per - reach * fabs(per));
@@ -128,29 +139,22 @@ INLINE void trim_column(const Level *level, const Footprint *f, const Box *box, 
 INLINE int list_cells(const Level *level, Footprint *f, const Box *box, const Matrix *axes, int aligned) {
     bound(level, box, f->first, f->span);
     if (reserve(f)) return 1;
-    UNROLLED(a, 3) {
-        double low = -box->half[a];
-        for (int64_t i = 0; i < f->span[a]; i++) {
-            double high = i + 1 < f->span[a] ? level->edges[a][f->first[a] + i + 1] - box->centre[a] : box->half[a];
-            f->slices[a][i] = (Slice){.middle = 0.5 * (low + high), .length = high - low};
-            low = high;
+    slice_box(level, f, box);
+    Cell *cell = f->cells;
+    EACH_COLUMN(f, column) {
+        const Slice *x = f->slices[0] + i, *y = f->slices[1] + (column - row), *z = f->slices[2];
+        *column = (Column){0, f->span[2] - 1, cell - f->cells};
+        if (!aligned) trim_column(level, f, box, axes, x, y, column);
+        int32_t tile = x->tile + y->tile, place = x->place + y->place;
+        for (int64_t k = column->first, last = column->last; k <= last; k++, cell++) {
+            cell->tile = tile + z[k].tile, cell->place = place + z[k].place;
+            cell->state = level->states[cell->tile] + STATE * (int64_t)cell->place;
+            __builtin_prefetch(cell->state), __builtin_prefetch(cell->state + 8);
         }
     }
-    int64_t count = 0;
-    int uniform = 1;
-    Column *column = f->columns;
-    for (int32_t i = 0; i < f->span[0]; i++)
-        for (int32_t j = 0; j < f->span[1]; j++, column++) {
-            *column = (Column){0, f->span[2] - 1, count};
-            if (!aligned) trim_column(level, f, box, axes, f->slices[0][i], f->slices[1][j], column);
-            for (int32_t k = column->first; k <= column->last; k++) {
-                Cell *cell = f->cells + count++;
-                place_cell(level, (int64_t[3]){f->first[0] + i, f->first[1] + j, f->first[2] + k}, cell);
-                cell->index[0] = i, cell->index[1] = j, cell->index[2] = k;
-                uniform = uniform && same_rock(cell->state, f->cells[0].state);
-            }
-        }
-    f->count = count, f->uniform = uniform;
+    f->count = cell - f->cells;
+    while (--cell > f->cells && same_rock(cell->state, f->cells->state)) continue;
+    f->uniform = cell == f->cells;
     return 0;
 }
 
@@ -165,12 +169,12 @@ INLINE double soft_ramp(double y, double half, double per_width) {
 
 /* The share of a cell inside a turned box: the product of its shares between each pair of the box's faces.
  * That is exact where one pair cuts the cell, and continuous everywhere. `along` is the transposed axes. */
-INLINE double share_inside(double along[3][LANES], const double width[LANES], const Slice slice[3]) {
+INLINE double share_inside(double along[3][LANES], const double width[LANES], const Slice *slice[3]) {
     double share[LANES];
 #pragma GCC unroll 1
     EACH(b, LANES) {
         double offset = 0, length[3];
-        UNROLLED(a, 3) offset += along[a][b] * slice[a].middle, length[a] = fabs(along[a][b]) * slice[a].length;
+        UNROLLED(a, 3) offset += along[a][b] * slice[a]->middle, length[a] = fabs(along[a][b]) * slice[a]->length;
         /* Along the box's axis the cell is a trapezoid: its longest side, blurred by the other two. */
         double low = smaller(length[0], length[1]), high = larger(length[0], length[1]);
         double longest = larger(high, length[2]), middle = smaller(high, length[2]);
@@ -190,23 +194,23 @@ INLINE void weigh_cells(Footprint *f, const Box *box, const Matrix *axes, int al
         width[b] = box->width[b % 3];
         UNROLLED(a, 3) along[a][b] = axes->m[b % 3][a];
     }
-    for (Cell *cell = f->cells; cell < f->cells + f->count; cell++) {
-        Slice slice[3];
-        UNROLLED(a, 3) slice[a] = f->slices[a][cell->index[a]];
-        cell->share = slice[0].length * slice[1].length * slice[2].length;
-        if (!aligned) cell->share *= share_inside(along, width, slice);
-        total += cell->share;
+    Cell *cell = f->cells;
+    EACH_COLUMN(f, column) for (int64_t k = column->first; k <= column->last; k++, cell++) {
+        const Slice *slice[3] = {f->slices[0] + i, f->slices[1] + (column - row), f->slices[2] + k};
+        double volume = slice[0]->length * slice[1]->length * slice[2]->length;
+        total += cell->share = aligned ? volume : volume * share_inside(along, width, slice);
     }
-    int64_t parts = 0;
-    double per = 1 / total;
-    for (Cell *cell = f->cells; cell < f->cells + f->count; cell++) {
-        cell->share *= per;
-        if (!parts || !same_rock(cell->state, f->parts[parts - 1].state))
-            f->parts[parts++] = (Part){cell->state, 0};
-        f->parts[parts - 1].share += cell->share;
-        cell->part = parts - 1;
+    double per = 1 / total, squares = 0, run = 0;
+    int32_t part = 0;
+    const double *rock = f->cells->state;
+    for (cell = f->cells; cell < f->cells + f->count; cell++) {
+        if (!same_rock(cell->state, rock)) f->parts[part++] = (Part){rock, run}, rock = cell->state, run = 0;
+        double share = cell->share * per;
+        cell->share = share, cell->root = sqrt(share), cell->part = part;
+        run += share, squares += share * share;
     }
-    f->part_count = parts;
+    f->parts[part] = (Part){rock, run};
+    f->part_count = part + 1, f->squared_shares = squares;
 }
 
 #endif

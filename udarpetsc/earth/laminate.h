@@ -10,6 +10,7 @@
 #include "matrix.h"
 
 #define LANES 4
+#define BATCH 64
 
 typedef struct {
     const double *state;
@@ -61,9 +62,11 @@ INLINE void mix(Mixture *x, const Part *parts, int64_t count, const double struc
     x->polarizer = scaled(1 / contracted(power, x->local_mean), power);
 
     double fields[3][3][LANES] = {0}, currents[3][3][LANES] = {0};
+    double entries[6][BATCH], shares[BATCH];
     for (int64_t first = 0; first < count; first += LANES) {
-        double entries[6][LANES], shares[LANES];
-        UNROLLED(l, LANES) {
+        int at = first % BATCH;
+        /* Parts are laid side by side well before use, so that the wide loads do not wait on narrow stores. */
+        if (!at) EACH(l, smaller(BATCH, (count - first + LANES - 1) / LANES * LANES)) {
             const Part *part = parts + (first + l < count ? first + l : first);
             shares[l] = first + l < count ? part->share : 0;
             UNROLLED(e, 6) entries[e][l] = part->state[e];
@@ -71,9 +74,9 @@ INLINE void mix(Mixture *x, const Part *parts, int64_t count, const double struc
 #pragma GCC unroll 1
         EACH(l, LANES) {
             double given[6];
-            UNROLLED(e, 6) given[e] = entries[e][l];
+            UNROLLED(e, 6) given[e] = entries[e][at + l];
             Matrix sigma = seen_from(x->basis, unpacked(given));
-            Matrix field = scaled(shares[l], field_in(x, sigma)), current = product(sigma, field);
+            Matrix field = scaled(shares[at + l], field_in(x, sigma)), current = product(sigma, field);
             UNROLLED(i, 3) UNROLLED(j, 3) fields[i][j][l] += field.m[i][j], currents[i][j][l] += current.m[i][j];
         }
     }

@@ -194,7 +194,7 @@ class Layers(Formation):
         )
 
 
-def _projected(edges: Sequence[Floats], origin: ArrayLike, direction: Floats, scales: Floats) -> Floats:
+def _projected(edges: Sequence[Floats], origin: Floats, direction: Floats, scales: Floats) -> Floats:
     """Each box's centre along `direction`, and its three widths times `scales`: (..., 4)."""
     centres = np.ix_(*((e[1:] + e[:-1]) / 2 * d for e, d in zip(edges, direction, strict=True)))
     widths = np.ix_(*(np.diff(e) * s for e, s in zip(edges, scales, strict=True)))

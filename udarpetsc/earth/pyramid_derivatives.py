@@ -152,7 +152,7 @@ class Adjoint:
         """Whether each box, of `sizes` cells, adds less than the floor to each of its cells."""
         scales = np.sqrt(tensors[..., [0, 1, 2, 0, 0, 1]] * tensors[..., [0, 1, 2, 1, 2, 2]])
         effects = sum(np.abs(weights[..., e, :]) * scales[..., e, None] for e in range(6))
-        return np.all(effects <= sizes[..., None] * self.floor, axis=-1)
+        return np.all(effects <= np.multiply.outer(sizes, np.asarray(self.floor)), axis=-1)
 
     def _pass_down(self, level: int, tile: int, sums: Floats) -> None:
         pyramid, below = self.pyramid, self.pyramid.levels[level - 1]

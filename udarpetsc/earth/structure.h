@@ -16,82 +16,96 @@ typedef struct {
     double total[3][6], gain, entries[6];
 } Structure;
 
-INLINE int32_t cell_in(const Column *column, int32_t k) {
-    return k < column->first || k > column->last ? -1 : column->start + k - column->first;
+/* A state's six logarithms are taken four and two at a time. */
+typedef double Four __attribute__((vector_size(32), aligned(8), may_alias));
+typedef double Two __attribute__((vector_size(16), aligned(8), may_alias));
+
+/* Sets the slices' face factors, such that a face's area over the box's volume is twice its factor times the
+ * roots of its two cells. So an area fades as either cell leaves the box, and G is continuous as the box
+ * moves. Returns about how many cells lie in the box's largest cross-section. */
+INLINE double measure_faces(const Level *level, Footprint *f, const Box *box, const Matrix *axes) {
+    double per_width[3], across = 0;
+    UNROLLED(b, 3) per_width[b] = 1 / box->width[b];
+    UNROLLED(a, 3) {
+        double per_chord = 0, squares = 0;
+        UNROLLED(b, 3) per_chord = larger(per_chord, fabs(axes->m[b][a]) * per_width[b]);
+        Slice *s = f->slices[a], *last = s + f->span[a] - 1;
+        s->face[0] = last->face[1] = 0;
+        for (; s < last; s++) {
+            s[0].face[1] = s[1].face[0] = larger(1 / (s[0].length + s[1].length), per_chord);
+            squares += s->length * s->length;
+        }
+        squares += last->length * last->length;
+        if (level->count[a] > 1) across = larger(across, per_chord * squares / (2 * box->half[a]));
+    }
+    return smaller(across, 1) / f->squared_shares;
 }
 
-/* Finds the faces between the listed cells, and their areas over the box's volume. An area fades as either
- * cell leaves the box, which keeps G continuous as the box moves. Returns the number of typical faces in the
- * box's largest cross-section. */
-INLINE double link_cells(const Level *level, Footprint *f, const Box *box, const Matrix *axes) {
-    double per_chord[3], sum = 0, squares = 0;
-    UNROLLED(a, 3) per_chord[a] = 0;
-    UNROLLED(b, 3) {
-        double per = 1 / box->width[b];
-        UNROLLED(a, 3) per_chord[a] = larger(per_chord[a], fabs(axes->m[b][a]) * per);
+/* A cell's neighbours before and after it on each axis; itself where there is none. */
+INLINE void find_neighbours(const Footprint *f, const Cell *cell, int64_t i, int64_t j, int64_t k,
+                            const Cell *beside[3][2], double half_area[3][2]) {
+    const int64_t index[3] = {i, j, k}, step[3] = {f->span[1], 1, 0};
+    UNROLLED(a, 3) UNROLLED(side, 2) {
+        int64_t way = 2 * side - 1, depth = a == 2 ? k + way : k;
+        int inside = side ? index[a] + 1 < f->span[a] : index[a] > 0;
+        const Column *column = f->columns + i * f->span[1] + j + (inside ? way * step[a] : 0);
+        inside &= (depth >= column->first) & (depth <= column->last);
+        beside[a][side] = inside ? f->cells + (column->start + depth - column->first) : cell;
+        half_area[a][side] = f->slices[a][index[a]].face[side] * cell->root * beside[a][side]->root;
     }
-    UNROLLED(a, 3)
-    for (Slice *s = f->slices[a]; s < f->slices[a] + f->span[a] - 1; s++)
-        s->per_pair = larger(1 / (s[0].length + s[1].length), per_chord[a]);
-    for (int64_t c = 0; c < f->count; c++) f->cells[c].root = sqrt(f->cells[c].share);
-    for (Cell *cell = f->cells; cell < f->cells + f->count; cell++) {
-        const int32_t *index = cell->index;
-        const Column *column = f->columns + index[0] * f->span[1] + index[1];
-        cell->next[0] = index[0] + 1 < f->span[0] ? cell_in(column + f->span[1], index[2]) : -1;
-        cell->next[1] = index[1] + 1 < f->span[1] ? cell_in(column + 1, index[2]) : -1;
-        cell->next[2] = cell_in(column, index[2] + 1);
-        UNROLLED(a, 3) {
-            if (cell->next[a] < 0) continue;
-            double area = 2 * cell->root * f->cells[cell->next[a]].root * f->slices[a][index[a]].per_pair;
-            cell->area[a] = area, sum += area, squares += area * area;
-        }
-    }
-    double cross_section = 0;
-    UNROLLED(a, 3) if (level->count[a] > 1) cross_section = larger(cross_section, per_chord[a]);
-    return squares > 0 ? cross_section * sum / squares : 0;
 }
 
-INLINE void find_structure(Structure *s, const Level *level, Footprint *f, const Box *box, const Matrix *axes) {
-    s->gain = LOCAL_WEIGHT * link_cells(level, f, box, axes);
-    double total[3][6] = {0}, local[6][6] = {0};
-    memset(f->gradients, 0, f->count * sizeof *f->gradients);
-    for (int64_t c = 0; c < f->count; c++) {
-        const Cell *cell = f->cells + c;
-        double g[3][6];
-        memcpy(g, f->gradients[c], sizeof g);
+/* With `keep`, the footprint keeps each cell's gradients for linearize_structure. */
+INLINE void find_structure(Structure *s, const Level *level, Footprint *f, const Box *box, const Matrix *axes,
+                           int keep) {
+    s->gain = LOCAL_WEIGHT * measure_faces(level, f, box, axes);
+    Four total4[3] = {0}, local4[6] = {0};
+    Two total2[3] = {0}, local2[6] = {0};
+    const Cell *cell = f->cells;
+    EACH_COLUMN(f, column) for (int64_t k = column->first; k <= column->last; k++, cell++) {
+        const Cell *beside[3][2];
+        double half_area[3][2];
+        find_neighbours(f, cell, i, column - row, k, beside, half_area);
+        Four g4[3], own4 = *(const Four *)(cell->state + LOG);
+        Two g2[3], own2 = *(const Two *)(cell->state + LOG + 4);
         UNROLLED(a, 3) {
-            if (cell->next[a] < 0) continue;
-            const double *beyond = f->cells[cell->next[a]].state + LOG;
-            double jump[6];
-            UNROLLED(e, 6) jump[e] = 0.5 * cell->area[a] * (beyond[e] - cell->state[LOG + e]);
-            UNROLLED(e, 6) g[a][e] += jump[e];
-            memcpy(f->gradients[cell->next[a]][a], jump, sizeof jump);
+            const double *before = beside[a][0]->state + LOG, *after = beside[a][1]->state + LOG;
+            g4[a] = half_area[a][0] * (own4 - *(const Four *)before) + half_area[a][1] * (*(const Four *)after - own4);
+            g2[a] = half_area[a][0] * (own2 - *(const Two *)(before + 4)) +
+                    half_area[a][1] * (*(const Two *)(after + 4) - own2);
+            total4[a] += g4[a], total2[a] += g2[a];
+            double *kept = f->gradients[cell - f->cells][a];
+            if (keep) *(Four *)kept = g4[a], *(Two *)(kept + 4) = g2[a];
         }
-        memcpy(f->gradients[c], g, sizeof g);
-        UNROLLED(a, 3) UNROLLED(e, 6) total[a][e] += g[a][e];
-        UNROLLED(o, 6) UNROLLED(e, 6) local[o][e] += g[ROW[o]][e] * g[COLUMN[o]][e];
+        UNROLLED(o, 6) local4[o] += g4[ROW[o]] * g4[COLUMN[o]], local2[o] += g2[ROW[o]] * g2[COLUMN[o]];
     }
-    memcpy(s->total, total, sizeof total);
+    UNROLLED(a, 3) *(Four *)s->total[a] = total4[a], *(Two *)(s->total[a] + 4) = total2[a];
     UNROLLED(o, 6) {
-        s->entries[o] = 0;
-        UNROLLED(e, 6) s->entries[o] += total[ROW[o]][e] * total[COLUMN[o]][e] + s->gain * local[o][e];
+        Four four = total4[ROW[o]] * total4[COLUMN[o]] + s->gain * local4[o];
+        Two two = total2[ROW[o]] * total2[COLUMN[o]] + s->gain * local2[o];
+        s->entries[o] = (four[0] + four[1]) + (four[2] + four[3]) + (two[0] + two[1]);
     }
 }
 
 /* Fills by_log[cell][entry of G][entry of the cell's logarithm]. */
 INLINE void linearize_structure(const Structure *s, Footprint *f) {
     static const int ENTRY[3][3] = {{0, 3, 4}, {3, 1, 5}, {4, 5, 2}};
-    memset(f->by_log, 0, f->count * sizeof *f->by_log);
-    for (int64_t c = 0; c < f->count; c++) UNROLLED(a, 3) {
-        int32_t next = f->cells[c].next[a];
-        if (next < 0) continue;
-        UNROLLED(b, 3) {
-            double area = (a == b ? 2 : 1) * f->cells[c].area[a], change[6];
-            UNROLLED(e, 6)
-            change[e] = area * (s->total[b][e] + 0.5 * s->gain * (f->gradients[c][b][e] + f->gradients[next][b][e]));
-            UNROLLED(e, 6) f->by_log[c][ENTRY[a][b]][e] -= change[e];
-            UNROLLED(e, 6) f->by_log[next][ENTRY[a][b]][e] += change[e];
+    int64_t c = 0;
+    EACH_COLUMN(f, column) for (int64_t k = column->first; k <= column->last; k++, c++) {
+        const Cell *cell = f->cells + c, *beside[3][2];
+        double half_area[3][2];
+        Map by_log = {0};
+        find_neighbours(f, cell, i, column - row, k, beside, half_area);
+        UNROLLED(a, 3) UNROLLED(side, 2) {
+            if (beside[a][side] == cell) continue;
+            double(*own)[6] = f->gradients[c], (*other)[6] = f->gradients[beside[a][side] - f->cells];
+            UNROLLED(b, 3) {
+                double factor = (side ? -1 : 1) * (a == b ? 2 : 1) * half_area[a][side];
+                UNROLLED(e, 6)
+                by_log[ENTRY[a][b]][e] += factor * (2 * s->total[b][e] + s->gain * (own[b][e] + other[b][e]));
+            }
         }
+        memcpy(f->by_log[c], by_log, sizeof by_log);
     }
 }
 
