@@ -148,4 +148,4 @@ def test_a_bad_point_is_flagged_and_the_rest_go_on(simulate, tmp_path, what, ran
 
 def test_a_missed_accuracy_is_said_but_is_no_failure(simulate):
     done = simulate(None, "--quiet", env=faults(at=1, what="inaccurate"))
-    assert "accuracy of 1 % was not met at 1 of 6 points" in done.stderr and "up to 3 %" in done.stderr
+    assert "accuracy of 1 % was not met at 1 of 6 points" in done.stderr and "up to 3.01 %" in done.stderr

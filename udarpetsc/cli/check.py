@@ -41,7 +41,7 @@ def run(arguments: argparse.Namespace) -> int:
         if arguments.point is not None and not 0 <= arguments.point < len(job.well):
             raise InputError(f"--point: {job.run_path} has points 0 to {len(job.well) - 1}")
         prepare_formation(job, world, progress=True)
-        costs = plan_costs(job, range(len(job.well)), world)
+        costs = plan_costs(job, range(len(job.well)), world, progress=True)
         ranks = arguments.ranks or max(world.size, job.settings.ranks_per_point or 1)
         if ranks == world.size and not arguments.ranks_per_node:
             memory = memory_per_rank(world)
@@ -83,7 +83,7 @@ def _report(
     print(
         f"time:      about {format_duration(wall_seconds(costs, sizes, rate))} on {counted(ranks, 'rank')}; "
         f"{format_duration(total / len(costs))} of CPU a point "
-        f"(measured: {1e9 * rate:.0f} ns per unknown and step)"
+        "(from trial points; more where the grids need refining)"
     )
 
 

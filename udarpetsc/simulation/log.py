@@ -79,7 +79,7 @@ def run_log(job: Job, comm: Any, output: Output, progress: bool = True) -> Path 
                         store = _open_store(job, output, comm.size)
                         stack.callback(store.close)
                 pending = comm.bcast(np.flatnonzero(~store.done).tolist() if store else None)
-                costs = plan_costs(job, pending, comm, between=stop.check)
+                costs = plan_costs(job, pending, comm, progress, stop.check)
                 sizes = group_sizes(job, costs, comm.size, memory_per_rank(comm))
                 with together(comm):
                     stop.check()

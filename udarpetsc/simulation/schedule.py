@@ -1,6 +1,7 @@
 """What each point will cost, in which order the points go, and which ranks share one."""
 
 import math
+import time
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
@@ -10,6 +11,7 @@ from udarpetsc.collective import together
 from udarpetsc.errors import InputError
 from udarpetsc.simulation.job import Job
 from udarpetsc.simulation.memory import format_bytes
+from udarpetsc.simulation.progress import say
 
 # With fewer unknowns a rank, halos and reductions cost more than a further rank saves.
 FEWEST_UNKNOWNS_PER_RANK = 20_000
@@ -27,13 +29,17 @@ class Cost(NamedTuple):
 
 
 def plan_costs(
-    job: Job, indices: Sequence[int], comm: Any, between: Callable[[], None] = lambda: None
+    job: Job, indices: Sequence[int], comm: Any, progress: bool, between: Callable[[], None] = lambda: None
 ) -> dict[int, Cost]:
     """The costs of these points. Collective: each rank plans a stretch of the well."""
     own = {}
+    announce_at = time.monotonic() + 2 if progress and comm.rank == 0 else math.inf
     with together(comm):
         for index in np.array_split(np.asarray(indices, int), comm.size)[comm.rank].tolist():
             between()
+            if time.monotonic() > announce_at:
+                say(f"planning the grids of {counted(len(indices), 'point')}")
+                announce_at = math.inf
             try:
                 plan = job.plan(index)
             except MemoryError:

@@ -35,7 +35,7 @@ def verdict_on(source: Path | io.BytesIO) -> Verdict:
     if (missed := converged & ~met).any():
         known = estimate[missed & np.isfinite(estimate)]
         size = (
-            f"the estimated error is up to {100 * known.max():.2g} %"
+            f"the estimated error is up to {100 * known.max():.3g} %"
             if known.size
             else "there is no estimate"
         )
