@@ -18,8 +18,8 @@ from udarpetsc.krylov.events import event, log_flops
 class Blocks(ABC):
     """The recursion's blocks of `width` columns on the mpi4py `comm`: the newest and the one before it.
 
-    They start as zeros. Where `sums` (width, width) is given, its upper triangle receives a product summed
-    over all ranks, in one reduction. All methods but `newest` are collective.
+    They start as zeros. Where `sums` (width, width) is given, it receives a product summed over all
+    ranks, in one reduction. All methods but `newest` are collective.
     """
 
     comm: Any
@@ -36,7 +36,7 @@ class Blocks(ABC):
 
     @abstractmethod
     def combine(self, a: Floats, b: Floats, sums: Floats | None) -> None:
-        """Replace the newest block Y by W = Y a + V b, for an upper triangular `a`. Sums W'W."""
+        """Replace the newest Y by W = Y a + V b, for an upper triangular `a`. Sums W'W's upper triangle."""
 
     @abstractmethod
     def overlap(self) -> Floats:
@@ -127,7 +127,7 @@ class FirstPass(Protocol):
     """An operator's own fused pass between two blocks."""
 
     def __call__(self, coupling: Floats | None, sums: Floats | None) -> None:
-        """target = A source + target coupling; `sums` gets this rank's upper triangle of source' target."""
+        """target = A source + target coupling; `sums` gets this rank's part of source' target."""
 
 
 class FusedOperator(Protocol):

@@ -16,7 +16,7 @@ INLINE void NAME(combine_width)(const struct combination *task, int rows, int wi
             NAME(mix)(FROM(y, chunk), a, FROM(x, chunk), b, rows, width);
         }
         if (!task->gram) continue;
-        NAME(dot)(sums, width, FROM(y, start), FROM(y, start), (int)(stop - start));
+        NAME(dot)(sums, width, FROM(y, start), FROM(y, start), (int)(stop - start), 1);
         if (++batches % BATCHES_PER_SUM == 0 || stop == task->stop) NAME(settle)(task->gram, sums, width);
     }
 }

@@ -24,16 +24,18 @@ static void mirror(int64_t p, double *matrix)
         for (int64_t j = 0; j < i; j++) matrix[i * p + j] = matrix[j * p + i];
 }
 
-/* From the upper triangle of SUMS = V'Y: ALPHA = INVERSE' SUMS INVERSE and PROJECTION = -INVERSE ALPHA. */
+/* From SUMS = V'Y: ALPHA = INVERSE' SUMS INVERSE and PROJECTION = -INVERSE ALPHA. Only T gets the symmetric
+   part of ALPHA. The rest is rounding, but unless it is subtracted too it grows from step to step, until
+   neighbouring blocks are no longer orthogonal. */
 void udar_project(int64_t p, int64_t rank, double *step)
 {
     double *inverse = step + INVERSE * p * p, *alpha = step + ALPHA * p * p;
     double *sums = step + SUMS * p * p, *spare = step + SPARE * p * p;
-    mirror(p, sums);
     multiply(p, spare, 1, sums, 0, inverse);
     multiply(p, alpha, 1, inverse, 1, spare);
-    mirror(p, alpha);
     multiply(p, step + PROJECTION * p * p, -1, inverse, 0, alpha);
+    for (int64_t i = 0; i < p; i++)
+        for (int64_t j = 0; j < i; j++) alpha[i * p + j] = alpha[j * p + i] = (alpha[i * p + j] + alpha[j * p + i]) / 2;
     for (int64_t i = rank; i < p; i++) alpha[i * p + i] = 1; /* keeps T regular where columns were dropped */
 }
 

@@ -94,30 +94,29 @@ INLINE void NAME(dot_tile)(VECTOR *sums, int width, struct block x, int row, int
         UNROLL for (int j = diagonal ? i : 0; j < columns; j++) sums[(row + i) * width + column + j] += sum[i][j];
 }
 
-/* Adds the upper triangle of x' y over `chunks` chunks to `sums`, lane by lane. */
-INLINE void NAME(dot)(VECTOR *sums, int width, struct block x, struct block y, int chunks)
+/* Adds x' y over `chunks` chunks to `sums`, lane by lane; if `symmetric`, the upper triangle is enough. */
+INLINE void NAME(dot)(VECTOR *sums, int width, struct block x, struct block y, int chunks, int symmetric)
 {
     const int tiled = width - width % 3;
     for (int row = 0; row < tiled; row += 3) {
-        NAME(dot_tile)(sums, width, x, row, 3, y, row, 3, 1, chunks);
-        for (int column = row + 3; column < tiled; column += 3)
+        if (symmetric) NAME(dot_tile)(sums, width, x, row, 3, y, row, 3, 1, chunks);
+        for (int column = symmetric ? row + 3 : 0; column < tiled; column += 3)
             NAME(dot_tile)(sums, width, x, row, 3, y, column, 3, 0, chunks);
         for (int column = tiled; column < width; column++)
             NAME(dot_tile)(sums, width, x, row, 3, y, column, 1, 0, chunks);
     }
     for (int row = tiled; row < width; row++)
-        for (int column = row; column < width; column++)
+        for (int column = symmetric ? row : 0; column < width; column++)
             NAME(dot_tile)(sums, width, x, row, 1, y, column, 1, 0, chunks);
 }
 
-/* Moves the lanes of `sums` into the upper triangle of `total`. */
+/* Moves the lanes of `sums` into `total`. */
 static TARGET void NAME(settle)(double *total, VECTOR *sums, int width)
 {
-    for (int i = 0; i < width; i++)
-        for (int j = i; j < width; j++) {
-            double sum = 0;
-            for (int lane = 0; lane < SPAN; lane++) sum += sums[i * width + j][lane];
-            total[i * width + j] += sum;
-            sums[i * width + j] = (VECTOR){0};
-        }
+    for (int i = 0; i < width * width; i++) {
+        double parts[2] = {0};
+        for (int lane = 0; lane < SPAN; lane++) parts[lane % 2] += sums[i][lane];
+        total[i] += parts[0] + parts[1];
+        sums[i] = (VECTOR){0};
+    }
 }

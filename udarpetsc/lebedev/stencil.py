@@ -121,7 +121,7 @@ class Pass:
         self._sweep = kernels.function("sweep", None, ctypes.c_void_p)
 
     def __call__(self, coupling: Floats | None, sums: Floats | None) -> None:
-        """No `coupling` stands for zero. `sums` gets this rank's upper triangle of source' target."""
+        """No `coupling` stands for zero. `sums` gets this rank's part of source' target."""
         space, team, width = self._space, self._stencil.team, len(self._target)
         shared = bool(space.halo.ghosts)
         tiles = space.inner
@@ -151,7 +151,7 @@ class Pass:
                 np.add.reduce(space.dots, out=sums)
             log_flops(
                 self._target.size
-                * (14 + 2 * width * (coupling is not None) + (width + 1) * (sums is not None))
+                * (14 + 2 * width * (coupling is not None) + 2 * width * (sums is not None))
             )
 
 

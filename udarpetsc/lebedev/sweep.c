@@ -26,7 +26,7 @@ struct sweep {
     struct box tile;             /* within the first patch */
     struct block target;         /* on the first patch */
     const double *coupling;      /* (width, width); NULL for zero */
-    double *dots;                /* its upper triangle is added to; NULL if not wanted */
+    double *dots;                /* (width, width), added to; NULL if not wanted */
     void *work;
 };
 

@@ -149,7 +149,7 @@ INLINE void NAME(sweep_width)(const struct sweep *task, int width)
                                   FROM(current, k), FROM(target, k));
                 }
                 if (!task->dots) continue;
-                NAME(dot)(sums, width, FROM(current, start), FROM(target, start), (int)(end - start));
+                NAME(dot)(sums, width, FROM(current, start), FROM(target, start), (int)(end - start), 0);
                 if (++batches % BATCHES_PER_SUM == 0) NAME(settle)(task->dots, sums, width);
             }
         }
