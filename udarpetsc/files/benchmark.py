@@ -49,7 +49,7 @@ def read_tool_inp(path: str | Path, measure_point: str = "midpoint") -> Tool:
                 raise InputError(
                     f"line {line}: the header contradicts the format: frequency in kHz, then spacing in feet"
                 )
-        while rows and not any(map(is_number, rows[0][1][:2])):  # more lines of text
+        while rows and not re.search(r"\d", "".join(rows[0][1][:2])):  # more lines of text
             del rows[0]
         channels = [_channel(number, words) for number, words in rows]
         if not channels:

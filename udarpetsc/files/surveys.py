@@ -108,7 +108,7 @@ def read_survey(
         metres = table.scale(MD, layout) or table.scale(TVD, layout) or depth_unit(table, "md", default, path)
         md, (inclination, azimuth) = table.values["md"] * metres, _angles(table, layout)
         arcs = Survey(md, inclination, azimuth).positions
-        stated = _positions(table, layout, metres, arcs)
+        stated = _positions(table, layout, metres, arcs, path)
         positions = np.column_stack(
             [stated.get(column.role, arc) for column, arc in zip(POSITION_COLUMNS, arcs.T, strict=True)]
         )
@@ -168,12 +168,16 @@ def _angles(table: Table, layout: Layout) -> tuple[Floats, Floats]:
     return inclination, azimuth
 
 
-def _positions(table: Table, layout: Layout, depth_metres: float, arcs: Floats) -> dict[str, Floats]:
+def _positions(
+    table: Table, layout: Layout, depth_metres: float, arcs: Floats, path: Path
+) -> dict[str, Floats]:
     """Those of north, east and tvd that the file has, in metres."""
     present = [
         c for c in POSITION_COLUMNS if c.role in table.values and np.isfinite(table.values[c.role]).any()
     ]
     if (NORTH in present) != (EAST in present):
+        lone = table.places["north" if NORTH in present else "east"].heading
+        warn(path, f"line {table.header_line}: {lone!r} is not used, as positions need both north and east")
         present = [column for column in present if column is TVD]
     stated = {}
     for column in present:

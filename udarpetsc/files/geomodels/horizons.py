@@ -77,9 +77,16 @@ def read_horizons(
     return resample(lattice, beds_in, None)
 
 
+def _text_format(path: Path) -> str | None:
+    """Text surfaces go by many extensions, and xtgeo knows them by only a few."""
+    with path.open("rb") as file:
+        start = file.read(200).lstrip()
+    return "irap_ascii" if start.startswith(b"-996") else "zmap_ascii" if start[:1] in (b"!", b"@") else None
+
+
 def _read_surface(path: Path, across: float, down: float, tool: Tool, well: Well) -> Any:
     with xtgeo_reading(path, "a surface") as xtgeo:
-        surface = xtgeo.surface_from_file(path)
+        surface = xtgeo.surface_from_file(path, fformat=_text_format(path))
     undefined = np.ma.getmaskarray(surface.values) | ~np.isfinite(surface.values.data)
     if undefined.all():
         raise InputError(f"{path}: has no defined node")

@@ -26,29 +26,49 @@ def data_rows(
         raise InputError(f"line {header.row.line}: no rows of numbers follow this header{first}")
     model = next((row for row in whole if len(row.cells) == len(header.headings)), None)
     known = {squash(row.text) for row in rows[: header.end]}
-    data = []
+    fewest = max(2, min(map(_filled, whole)))
+    data: list[Row] = []
     for row in body:
-        numbers = sum(is_number(row.cell(index)) for index in used)
-        if looks_like_numbers(row.text) or _holds_data(row, numbers, keys, whole[-1].line):
+        if not is_number(row.cell(keys[0])) and squash(row.text) in known:
+            continue  # a title or header, repeated on a new page
+        followed = row.line < whole[-1].line
+        if not all(is_number(row.cell(key)) for key in keys):
+            _check_note(row, columns, chosen, followed)
+        attached = followed or row.line == whole[-1].line or bool(data and row.line == data[-1].line + 1)
+        if _holds_data(row, keys, used, attached, followed, _filled(row) >= fewest):
             data.append(_fitted(row, header, model))
-        elif squash(row.text) not in known:
-            _check_note(row, columns, chosen, followed=row.line < whole[-1].line)
     _check_one_well(data, header)
     return data
 
 
 def _is_summary(row: Row) -> bool:
-    label = next(cell for cell in row.cells if cell != "") if any(cell != "" for cell in row.cells) else ""
+    label = next((cell for cell in row.cells if cell != ""), "")
     return isinstance(label, str) and label[:1].isalpha() and bool(_SUMMARY.fullmatch(squash(label)))
 
 
-def _holds_data(row: Row, numbers: int, keys: list[int], last_line: int) -> bool:
-    if row.spans is None:
-        return numbers >= 2 or is_number(row.cell(keys[0]))
-    # Words of a sentence fall into columns too, so a number in one proves less.
-    if all(is_number(row.cell(key)) for key in keys) and (len(keys) > 1 or row.line <= last_line):
+def _filled(row: Row) -> int:
+    return sum(cell != "" for cell in row.cells)
+
+
+def _holds_data(
+    row: Row, keys: list[int], used: list[int], attached: bool, followed: bool, full: bool
+) -> bool:
+    """Whether `row` is data, sound or damaged, and not a note.
+
+    It may be `attached` to rows of data, `followed` by more, and as `full` as they are.
+    """
+    if looks_like_numbers(row.text):
         return True
-    return is_number(row.cell(keys[0])) and not re.search("[A-Za-z]{2}", row.text)
+    digits = [bool(re.search(r"\d", str(row.cell(key)))) for key in keys]
+    if row.spans is None:
+        numbers = sum(is_number(row.cell(index)) for index in used)
+        if is_number(row.cell(keys[0])) or numbers >= (1 if followed else min(2, len(keys))):
+            return True
+        return full and (any(digits) if not followed else any(squash(str(row.cell(key))) for key in keys))
+    # Words of a sentence fall into columns too, so a number in one proves less.
+    if len(keys) == 1:
+        return attached and bool(re.search(r"\d", row.text))
+    return all(digits) or (is_number(row.cell(keys[0])) and not re.search("[A-Za-z]{2}", row.text))
 
 
 def _check_note(row: Row, columns: Sequence[Column], chosen: Choices, followed: bool) -> None:

@@ -9,6 +9,7 @@ from udarpetsc.errors import InputError
 from udarpetsc.files.tables.headings import Column, Match, bare, is_unit, split_on_blanks, squash
 from udarpetsc.files.tables.numerals import is_number
 from udarpetsc.files.tables.rows import MAX_COLUMNS, Row, looks_like_numbers
+from udarpetsc.files.units import ANGLES, LENGTHS
 
 MAX_PREAMBLE = 1000
 
@@ -115,7 +116,7 @@ def find_header(
         if header and any(looks_like_numbers(r.text) and not r.comment for r in rows[header.end : index]):
             break
         own = [str(cell) for cell in row.cells]
-        above = _under(rows[index - 1], row) if index and rows[index - 1].line == row.line - 1 else None
+        above = _under(rows[index - 1], row) if index and _starts_header(rows[index - 1], row) else None
         readings = [[f"{a} {b}".strip() for a, b in zip(above, own, strict=True)], own] if above else [own]
         for headings in readings:
             if not absent(headings, columns, chosen):
@@ -141,6 +142,12 @@ def _numbered_header(
                 return Header(first, _add_units(names.headings, above[-1], first), start)
             return names
     return None
+
+
+def _starts_header(above: Row, row: Row) -> bool:
+    """Whether `above` could hold the first words of the headings in `row`."""
+    words = sum(bool(squash(str(cell))) for cell in above.cells)
+    return above.line == row.line - 1 and words > 1 and not looks_like_numbers(above.text)
 
 
 def _has_words(row: Row) -> bool:
@@ -170,11 +177,15 @@ def _with_units(rows: Sequence[Row], index: int, row: Row, headings: list[str]) 
 
 def _add_units(headings: list[str], units: Row, header: Row) -> list[str]:
     cells = _under(units, header)
-    if cells is None and header.spans is not None:
+    if cells is None:
         raise InputError(
             f"line {units.line}: cannot tell which unit is under which heading; give each column one"
         )
-    cells = cells or [str(units.cell(i)) for i in range(len(headings))]
+    for heading, unit in zip(headings, cells, strict=True):
+        own = squash(re.split(r"[\s_,./(\[]+", heading.rstrip(")] "))[-1])
+        for sizes in (LENGTHS, ANGLES):
+            if own in sizes and sizes.get(squash(unit), sizes[own]) != sizes[own]:
+                raise InputError(f"line {units.line}: gives {unit!r} as the unit of {heading!r}; remove one")
     return [
         f"{heading} ({unit.strip('()[]{}<># ')})"
         if squash(unit) and f"({squash(unit)})" not in heading
@@ -185,8 +196,6 @@ def _add_units(headings: list[str], units: Row, header: Row) -> list[str]:
 
 def _under(row: Row, header: Row) -> list[str] | None:
     """The cells of `row` by the header's columns, or None if they do not line up."""
-    if sum(bool(squash(str(cell))) for cell in row.cells) < 2 or looks_like_numbers(row.text):
-        return None
     if len(row.cells) == len(header.cells) or row.spans is None or header.spans is None:
         return [str(row.cell(i)) for i in range(len(header.cells))]
     if "\t" in row.text or "  " not in header.text.strip():

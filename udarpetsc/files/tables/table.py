@@ -77,7 +77,7 @@ class Table:
         if not good.all():
             row = int(np.argmin(good))
             value = self.values[role][row]
-            found = "is empty" if np.isnan(value) else f"must be {demand}, not {value:.10g}"
+            found = "has no value" if np.isnan(value) else f"must be {demand}, not {value:.10g}"
             raise InputError(f"line {self.lines[row]}: {self.places[role].heading!r} {found}{advice}")
 
 
