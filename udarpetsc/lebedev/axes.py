@@ -8,7 +8,7 @@ from udarpetsc.constants import Floats
 
 # A stretch between pins that is shorter than this many steps is not rounded up to a whole step: cutting a
 # thin bed as finely as a thick one would multiply the number of Lanczos steps.
-THIN_STRETCH = 0.3
+THIN_STRETCH = 0.15
 FEWEST_OUTER_STEPS = 3
 
 

@@ -105,10 +105,12 @@ def design_family(
             core = uniform_step(pairs) if uniform else _core_step(path, pair, axis)
             margin = pair.spacing * MARGIN * (2 if uniform else 1)
             steps = np.minimum(steps, core + GROWTH * np.maximum(0, distance - margin))
-            bed_steps, relaxation = _bed_steps(profile, pair, span, distance)
-            if not uniform:
-                steps = np.minimum(steps, bed_steps)
-            importance = np.maximum(importance, pair.frequency / relaxation**3)
+            # Lower frequencies see through beds that hide everything from the highest.
+            for frequency in pair.frequency / np.array([1, 4, 16]):
+                bed_steps, relaxation = _bed_steps(profile, Pair(pair.spacing, frequency), span, distance)
+                if not uniform:
+                    steps = np.minimum(steps, bed_steps)
+                importance = np.maximum(importance, frequency / relaxation**3)
         steps = limit_growth(profile.positions, steps, GROWTH) / density
         pins = _pins(formation, frame, coils, axis, profile.positions, steps, importance)
         axes.append(fit_axis(profile.positions, steps, pins, whole=not uniform))
