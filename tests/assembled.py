@@ -23,11 +23,12 @@ def rough_tensors(x, y, z):
 class Rough:
     """A stand-in formation: gives each box the tensor at its centre, and counts the boxes."""
 
-    boxes = 0
+    def __init__(self, tensors=rough_tensors):
+        self.tensors, self.boxes = tensors, 0
 
     def average(self, mesh):
         self.boxes += np.prod(mesh.shape)
-        tensors = rough_tensors(*np.ix_(*((edges[1:] + edges[:-1]) / 2 for edges in mesh.edges)))
+        tensors = self.tensors(*np.ix_(*((edges[1:] + edges[:-1]) / 2 for edges in mesh.edges)))
         return np.stack([tensors[..., i, j] for i, j in TENSOR_ENTRIES], axis=-1)
 
 
@@ -59,7 +60,7 @@ def misfit(values, expected):
 class Assembled:
     """D = C' V C / mu0 and M = V Sigma. Unknowns are ordered by component, then by node."""
 
-    def __init__(self, grid):
+    def __init__(self, grid, tensors=rough_tensors):
         self.grid = grid
         self.e_nodes, self.h_nodes = interior_nodes(grid, 1), interior_nodes(grid, 0)
         e, h = (np.ravel_multi_index(nodes.T, grid.shape) for nodes in (self.e_nodes, self.h_nodes))
@@ -69,7 +70,7 @@ class Assembled:
         self.gradient = sparse.vstack([derivative[e][:, h] for derivative in derivatives])
         self.stiffness = self.curl.T @ sparse.diags(np.tile(self._volumes(self.h_nodes), 3)) @ self.curl / MU0
         centres = [(x[i + 1] + x[i - 1]) / 2 for x, i in zip(grid.nodes, self.e_nodes.T, strict=True)]
-        self.masses = rough_tensors(*centres) * self._volumes(self.e_nodes)[:, None, None]
+        self.masses = tensors(*centres) * self._volumes(self.e_nodes)[:, None, None]
         self.mass = sparse.bmat([[sparse.diags(self.masses[:, i, j]) for j in range(3)] for i in range(3)])
 
     def _derivative(self, axis):

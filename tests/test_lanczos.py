@@ -9,7 +9,7 @@ from udarpetsc.errors import InputError
 from udarpetsc.krylov import kernels
 from udarpetsc.krylov.lanczos import Lanczos, replay
 from udarpetsc.krylov.quadrature import evaluate
-from udarpetsc.lebedev.grid import Dipole
+from udarpetsc.lebedev.grid import Dipole, Grid
 from udarpetsc.lebedev.operator import MaxwellOperator
 from udarpetsc.lebedev.response import shifts, transfer
 
@@ -117,6 +117,36 @@ def test_a_tolerance_below_rounding_is_a_stall(precision, tolerance):
     result = solve(dipoles, gap_judge(tolerance), precision=precision)
     assert (result.converged, result.reason) == (False, "stall")
     assert misfit(result.average, Assembled(GRID).couplings(dipoles)) < 100 * np.finfo(precision).eps
+
+
+@pytest.mark.parametrize(("kernel", "precision"), [way[:2] for way in WAYS])
+def test_high_contrast_over_thousands_of_steps(kernel, precision):
+    """One coil in brine and one in tight rock: the blocks must stay orthogonal to their neighbours."""
+
+    def beds(x, y, z):
+        return np.where(z + 0 * (x + y) > 1.5, 3.0, 1e-3)[..., None, None] * np.diag([1, 1, 0.2])
+
+    x = 3 * np.sinh(np.linspace(-3.5, 3.5, 13))
+    grid = Grid(GRID.frame, (x, x, np.r_[x[:6], 0, 1, 2, 3 + x[6:]]))
+    classes = np.array([(6, 6, 0), (7, 7, 0), (7, 6, 1), (6, 7, 1)])
+    coils = [classes + np.array([0, 0, k]) for k in (4, 10)]
+    dipoles = [Dipole(nodes, np.tile(moment, (4, 1))) for nodes in coils for moment in np.eye(3)]
+    with MaxwellOperator(grid, Rough(beds), MPI.COMM_SELF, kernel=kernel, precision=precision) as operator:
+        result = transfer(operator, dipoles, [2e3], lambda *_: 2.0, max_it=4000)
+    error = np.abs(result.average - Assembled(grid, beds).couplings(dipoles, [2e3]))
+    assert result.steps > 1000
+    for block in (np.s_[0, :3, :3], np.s_[0, :3, 3:], np.s_[0, 3:, 3:]):
+        size = np.abs(result.average[block]).max()
+        if precision == "double":
+            assert error[block].max() < 1e-9 * size
+        else:
+            assert 0.02 < error[block].max() / result.rounding[block].max() < 5
+
+
+def test_rounding_can_have_a_judge_of_its_own():
+    with MaxwellOperator(GRID, Rough(), MPI.COMM_SELF, precision="single") as operator:
+        arguments = (operator, random_dipoles(GRID, 3), FREQUENCIES, gap_judge(1e-9))
+        assert transfer(*arguments, max_it=3000, rounding_judge=gap_judge(1e-4)).converged
 
 
 def test_a_judge_that_is_never_content_is_a_stall():

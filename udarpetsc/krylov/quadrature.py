@@ -4,11 +4,11 @@ import ctypes
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, DTypeLike
 
-from udarpetsc.constants import Complexes
+from udarpetsc.constants import Complexes, Floats
 from udarpetsc.krylov import kernels
-from udarpetsc.krylov.recursion import Recursion
+from udarpetsc.krylov.recursion import ALPHA, BETA, Recursion
 
 _SHIFTS = 8  # to a group, as in pivots.c
 _COLUMN, _PIVOT, _SOLVED = 1, 3, 4  # matrices of the state
@@ -78,3 +78,16 @@ class Quadrature:
 def evaluate(recursion: Recursion, shifts: ArrayLike) -> Rules:
     """Both rules of a finished recursion, at any shifts."""
     return Quadrature(shifts, recursion.alpha.shape[1]).rules(recursion)
+
+
+def rounding_error(recursion: Recursion, shifts: ArrayLike, gauss: Complexes, dtype: DTypeLike) -> Floats:
+    """An estimate of the error in `gauss`, the recursion's rule at `shifts`, from blocks stored as `dtype`.
+
+    It is how far the rule moves when every entry of T moves by about a rounding, up or down at random. That
+    follows the true error to a small factor, also where a weak entry stands beside strong ones.
+    """
+    signs = 2.0 * np.random.default_rng(0).integers(2, size=(2, *recursion.alpha.shape), dtype=bool) - 1
+    factors = 1 + float(np.finfo(dtype).eps) * signs
+    matrices = np.empty_like(recursion.matrices)
+    matrices[:, ALPHA], matrices[:, BETA] = factors[0] * recursion.alpha, factors[1] * recursion.beta
+    return np.abs(evaluate(Recursion(matrices, exhausted=True), shifts).gauss - gauss)

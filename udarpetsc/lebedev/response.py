@@ -10,7 +10,7 @@ from udarpetsc.collective import together
 from udarpetsc.constants import Complexes, Floats
 from udarpetsc.errors import InputError
 from udarpetsc.krylov.lanczos import Lanczos
-from udarpetsc.krylov.quadrature import Quadrature, Rules
+from udarpetsc.krylov.quadrature import Quadrature, Rules, rounding_error
 from udarpetsc.krylov.recursion import Recursion
 from udarpetsc.krylov.stopping import Verdict, iterate
 from udarpetsc.lebedev.grid import Dipole
@@ -59,12 +59,14 @@ def transfer(
     *,
     max_it: int,
     monitor: Callable[[int, float], None] | None = None,
+    rounding_judge: Judge | None = None,
 ) -> Transfer:
     """Run the recursion until `judge(gauss, radau, step)`, the gap over its tolerance, is at most one.
 
     Collective. `judge` and `monitor(step, what the judge said)` are called every few steps on rank zero;
-    the judge may be called from another thread, and must not communicate. Once content, it is asked again
-    with the rounding error for a gap; if that is too much for it, the run has stalled.
+    the judge may be called from another thread, and must not communicate. The gap keeps falling after
+    rounding has stopped the error from doing so. So at the end `rounding_judge`, by default the judge, is
+    given the rounding error for a gap; if that is too much for it, the run has stalled.
     """
     comm, points = operator.comm, shifts(frequencies, operator.scale)
     if not (points.size and np.isfinite(points).all() and (points.imag > 0).all()):
@@ -73,29 +75,33 @@ def transfer(
         raise InputError(f"max_it must be at least 1, not {max_it}")
     with together(comm):
         start = operator.start(dipoles)
-        test = _GapTest(points, len(dipoles), judge, operator.precision)
+        test = _GapTest(Quadrature(points, len(dipoles)), judge)
     with operator.blocks(len(dipoles)) as blocks:
         recursion, reason = iterate(Lanczos(blocks, start), comm, test, max_it, monitor)
-    rules, rounding = comm.bcast((test.rules, test.rounding()) if comm.rank == 0 else None)
-    return Transfer(rules.gauss, rules.radau, rounding, reason, recursion, operator.scale)
+
+    outcome = None
+    with together(comm):
+        if comm.rank == 0:
+            gauss, radau = test.rules
+            rounding = rounding_error(recursion, points, gauss, blocks.dtype)
+            if not reason and rounding.any():
+                excess = (rounding_judge or judge)(gauss, gauss + rounding, len(recursion))
+                reason = "" if excess <= 1 else "stall"
+            outcome = (gauss, radau, rounding, reason)
+    gauss, radau, rounding, reason = comm.bcast(outcome)
+    return Transfer(gauss, radau, rounding, reason, recursion, operator.scale)
 
 
 class _GapTest:
     """Asks the judge about the latest rules, and keeps them."""
 
-    def __init__(self, points: Complexes, width: int, judge: Judge, precision: str) -> None:
-        self._quadrature = Quadrature(points, width)
-        self._shifts, self._judge = points, judge
-        self._unit = float(np.finfo(precision).eps)
+    def __init__(self, quadrature: Quadrature, judge: Judge) -> None:
+        self._quadrature, self._judge = quadrature, judge
         self.rules: Rules
-
-    def rounding(self) -> Floats:
-        sizes = np.sqrt(np.abs(self.rules.gauss.diagonal(axis1=1, axis2=2)))
-        return 0.1 * self._unit * sizes[:, :, None] * sizes[:, None, :]
 
     def __call__(self, recursion: Recursion) -> Verdict:
         gauss, radau = self.rules = self._quadrature.rules(recursion)
         excess = float(self._judge(gauss, radau, len(recursion)))
-        if excess <= 1:
-            return Verdict(excess, not self._judge(gauss, gauss + self.rounding(), len(recursion)) <= 1)
-        return Verdict(excess, bool(gauss.any() and (np.abs(gauss - radau) <= 1e-3 * self.rounding()).all()))
+        # Once the rules are the same to the last digit, further steps change nothing.
+        settled = np.abs(gauss - radau).max() < 1e-17 * np.abs(gauss).max()
+        return Verdict(excess, stalled=bool(settled and not excess <= 1))
