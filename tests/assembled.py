@@ -61,7 +61,7 @@ class Assembled:
     """D = C' V C / mu0 and M = V Sigma. Unknowns are ordered by component, then by node."""
 
     def __init__(self, grid, tensors=rough_tensors):
-        self.grid = grid
+        self.grid, self._factors = grid, {}
         self.e_nodes, self.h_nodes = interior_nodes(grid, 1), interior_nodes(grid, 0)
         e, h = (np.ravel_multi_index(nodes.T, grid.shape) for nodes in (self.e_nodes, self.h_nodes))
         derivatives = [self._derivative(axis) for axis in range(3)]
@@ -92,7 +92,9 @@ class Assembled:
         return self.curl.T @ moments / np.sqrt(4 * MU0)
 
     def solve(self, sources, frequency):
-        return splu((self.stiffness + 2j * np.pi * frequency * self.mass).tocsc()).solve(sources + 0j)
+        if frequency not in self._factors:
+            self._factors[frequency] = splu((self.stiffness + 2j * np.pi * frequency * self.mass).tocsc())
+        return self._factors[frequency].solve(sources + 0j)
 
     def couplings(self, dipoles, frequencies=FREQUENCIES):
         sources = self.sources(dipoles)

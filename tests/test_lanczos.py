@@ -14,6 +14,7 @@ from udarpetsc.lebedev.operator import MaxwellOperator
 from udarpetsc.lebedev.response import shifts, transfer
 
 GRID = uneven_grid((11, 14, 12))
+DIRECT = Assembled(GRID)
 # kernel, precision, and the tolerance that it can meet
 WAYS = [("fused", "double", 1e-10), ("bv", "double", 1e-10), ("fused", "single", 2e-5)]
 every_way = pytest.mark.parametrize(("kernel", "precision", "tolerance"), WAYS)
@@ -27,7 +28,9 @@ def solve(dipoles, judge, *, grid=GRID, frequencies=FREQUENCIES, max_it=3000, mo
 def check_against_direct_solve(dipoles, tolerance, grid=GRID, **options):
     result = solve(dipoles, gap_judge(tolerance), grid=grid, **options)
     assert result.converged, result.reason
-    assert misfit(result.average, Assembled(grid).couplings(dipoles)) < tolerance
+    assert (
+        misfit(result.average, (DIRECT if grid is GRID else Assembled(grid)).couplings(dipoles)) < tolerance
+    )
     return result
 
 
@@ -72,7 +75,7 @@ def test_the_rules_bracket_the_truth_at_a_real_shift():
     dipoles = random_dipoles(GRID, 3)
     result = solve(dipoles, lambda *_: np.inf, max_it=12)
     (gauss,), (radau,) = evaluate(result.recursion, [1e5 / result.scale])
-    (truth,) = Assembled(GRID).couplings(dipoles, [1e5 / (2j * np.pi)])
+    (truth,) = DIRECT.couplings(dipoles, [1e5 / (2j * np.pi)])
     assert np.linalg.eigvalsh((truth - gauss).real).min() > 0
     assert np.linalg.eigvalsh((radau - truth).real).min() > 0
 
@@ -91,7 +94,7 @@ def test_a_weak_dipole_is_not_taken_for_rank_loss(kernel, precision, tolerance):
     a, b = random_dipoles(GRID, 2)
     dipoles = [a, a, Dipole(b.nodes, 1e-9 * b.moments)]
     result = solve(dipoles, gap_judge(tolerance), kernel=kernel, precision=precision)
-    assert misfit(result.average[:, 2, 2], Assembled(GRID).couplings(dipoles)[:, 2, 2]) < 10 * tolerance
+    assert misfit(result.average[:, 2, 2], DIRECT.couplings(dipoles)[:, 2, 2]) < 10 * tolerance
 
 
 @every_way
@@ -116,7 +119,7 @@ def test_a_tolerance_below_rounding_is_a_stall(precision, tolerance):
     dipoles = random_dipoles(GRID, 6)
     result = solve(dipoles, gap_judge(tolerance), precision=precision)
     assert (result.converged, result.reason) == (False, "stall")
-    assert misfit(result.average, Assembled(GRID).couplings(dipoles)) < 100 * np.finfo(precision).eps
+    assert misfit(result.average, DIRECT.couplings(dipoles)) < 100 * np.finfo(precision).eps
 
 
 @pytest.mark.parametrize(("kernel", "precision"), [way[:2] for way in WAYS])
@@ -207,7 +210,7 @@ def test_a_replay_repeats_every_block_bit_for_bit(kernel, precision, tolerance):
 
 @every_way
 def test_a_replay_builds_the_electric_field(kernel, precision, tolerance):
-    dipoles, assembled = random_dipoles(GRID, 3), Assembled(GRID)
+    dipoles, assembled = random_dipoles(GRID, 3), DIRECT
     with MaxwellOperator(GRID, Rough(), MPI.COMM_SELF, kernel=kernel, precision=precision) as operator:
         recursion = transfer(operator, dipoles, [96e3], gap_judge(1e-9), max_it=150).recursion
         matrix = tridiagonal(recursion)

@@ -41,8 +41,7 @@ def iterate(
     """Advance `lanczos` until `test` is content. Collective; `test` and `monitor` run on rank zero only.
 
     On several ranks the test runs in a thread of its own while all ranks take two more steps, which are
-    thrown away if it says stop. So nobody waits for it, and the steps that count depend on neither timing
-    nor the number of ranks.
+    thrown away if it says stop. So nobody waits for it, and the steps that count do not depend on timing.
     """
 
     def advance_to(steps: int) -> None:
