@@ -1,0 +1,93 @@
+"""Benchmarks of a whole log: python runs/whole_log.py startup | scaling | memory
+
+startup   seconds from launching the command to the result of one point on a tiny grid
+scaling   a log on one rank and on two, with one rank a point
+memory    the process's memory along a log of 1,000 points
+"""
+
+import argparse
+import os
+import statistics
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+import h5py
+import numpy as np
+
+COMMAND = [
+    sys.executable,
+    "-m",
+    "udarpetsc",
+    "simulate",
+    "run.toml",
+    "-o",
+    "out.h5",
+    "--overwrite",
+    "--quiet",
+]
+TINY_GRID = ["-udar_step", "3", "-udar_rtol", "0.05"]
+
+
+def write_landing(points):
+    """A well that goes from shale into a resistive sand, where points cost more."""
+    rows = [[5.0 * index, 0, tvd, 85, 0] for index, tvd in enumerate(np.linspace(990, 1008, points).tolist())]
+    Path("run.toml").write_text(
+        "[tool]\nreceivers = [{ spacing = 13.1, frequencies = [24e3, 48e3, 96e3] },"
+        " { spacing = 25.3, frequencies = [6e3, 12e3, 24e3] }]\n"
+        f"[well]\npoints = {rows}\n"
+        '[formation]\nkind = "layers"\nboundaries = [1000, 1012]\nrh = [2, 50, 0.8]\nrv = [6, 100, 0.8]\n'
+    )
+
+
+def wall_seconds(command):
+    started = time.perf_counter()
+    subprocess.run(command, check=True, capture_output=True)
+    return time.perf_counter() - started
+
+
+def startup(points):
+    write_landing(points or 1)
+    for name, launcher in (("alone", []), ("mpiexec -n 2", ["mpiexec", "-n", "2"])):
+        seconds = statistics.median(wall_seconds(launcher + COMMAND + TINY_GRID) for _ in range(5))
+        print(f"{name:>12}: {seconds:.2f} s, median of 5")
+
+
+def scaling(points):
+    write_landing(points or 64)
+    walls = []
+    for ranks in (1, 2):
+        walls.append(wall_seconds(["mpiexec", "-n", str(ranks), *COMMAND]))
+        with h5py.File("out.h5") as file:
+            solving = file["solver/seconds"][...].sum()
+        busy = solving / ranks / walls[-1]
+        print(
+            f"{ranks} rank(s): {walls[-1]:.1f} s; solving took {solving:.1f} s, {busy:.0%} of all rank time"
+        )
+    print(f"two ranks give {walls[0] / walls[1]:.2f} times one, start-up included")
+
+
+def memory(points):
+    points = points or 1000
+    write_landing(points)
+    marks = list(range(points // 10, points, points // 10))
+    command = COMMAND + TINY_GRID + ["-udar_view"]
+    with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as process:
+        views = (line for line in process.stdout if line.startswith("Logging point"))
+        for count, _ in enumerate(views, 1):
+            if count in marks:
+                pages = int(Path(f"/proc/{process.pid}/statm").read_text().split()[1])
+                print(f"after {count:5} points: {pages * os.sysconf('SC_PAGE_SIZE') / 1e6:.1f} MB resident")
+
+
+if __name__ == "__main__":
+    benchmarks = {benchmark.__name__: benchmark for benchmark in (startup, scaling, memory)}
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
+    parser.add_argument("benchmark", choices=benchmarks)
+    parser.add_argument("--points", type=int)
+    arguments = parser.parse_args()
+    with tempfile.TemporaryDirectory() as folder:
+        os.chdir(folder)
+        benchmarks[arguments.benchmark](arguments.points)
