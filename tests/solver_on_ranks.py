@@ -6,7 +6,6 @@ import threading
 import time
 import traceback
 
-import numpy as np
 import pytest
 from assembled import FREQUENCIES, Rough, gap_judge, misfit, random_dipoles, uneven_grid
 
