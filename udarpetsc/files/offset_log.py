@@ -14,12 +14,13 @@ from udarpetsc.files.tables.header import candidates
 from udarpetsc.files.tables.headings import Column
 from udarpetsc.files.tables.reader import read_table
 from udarpetsc.files.tables.table import Layout, Table, naming, warn
+from udarpetsc.files.text import MEGABYTE
 from udarpetsc.files.units import CONDUCTIVITIES, LENGTHS, RESISTIVITIES, metres_per_unit
 from udarpetsc.survey.frames import bedding_normal
 from udarpetsc.survey.trajectory import Survey
 from udarpetsc.survey.well import MAX_POINTS
 
-MAX_LOG = 200_000_000
+MAX_LOG = 100 * MEGABYTE
 MAX_LAYERS = 50_000
 # Metres of nulls that are bridged without a word.
 _QUIET_GAP = 2.0

@@ -5,6 +5,7 @@ from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.colors import LogNorm
 from matplotlib.figure import Figure
+from matplotlib.ticker import Formatter
 
 from udarpetsc.constants import Floats
 from udarpetsc.earth.formation import Formation
@@ -77,7 +78,9 @@ class _Slice:
         axes.imshow(rock, ROCK_COLOURS, scale, extent=(left, right, bottom, top), interpolation_stage="rgba")
         axes.add_collection(LineCollection(list(self.lines()), colors="black", linewidths=0.35, alpha=0.6))
         draw_coils(axes, self.coils)
-        across, down = ("Across", "Down") if self.steep else ("East", "South")
+        across, down = ("Across", "Down") if self.steep else ("East", "North")
+        if not self.steep:
+            axes.yaxis.set_major_formatter(lambda south, _: Formatter.fix_minus(f"{0 - south:g}"))
         axes.set(xlim=(left, right), ylim=(bottom, top), xlabel=f"{across} (m)", ylabel=f"{down} (m)")
 
 
@@ -98,10 +101,9 @@ def plot_grid(
     check_resistivity(resistivity)
     frame = well.frame(point, tool)
     plan = plan_point(tool, frame, formation, settings or Settings())
-    grid = next(
-        grid for group, grid in zip(plan.groups, plan.grids, strict=True) if channel in group.channels
-    )
-    coils = coil_positions(tool, frame)
+    group = next(i for i, group in enumerate(plan.groups) if channel in group.channels)
+    grid, spacings = plan.grids[group], np.unique(tool.spacings[plan.groups[group].channels])
+    coils = coil_positions(frame, spacings)
     along = int(abs(grid.frame.axes @ frame.axes[2]).argmax())
     others = sorted(set(range(3)) - {along}, key=lambda axis: -abs(grid.frame.axes[axis, 2]))
     slices = [_Slice(grid, (along, other), coils) for other in others]

@@ -77,7 +77,7 @@ def _section(result: Result, point: int, channel: int) -> tuple[Floats, Floats, 
     receivers = [Receiver(spacing, 1.0) for spacing in result.spacings]
     well, spacing = result.well, result.spacings[channel]
     frame = well.frame(point, Tool(receivers, result.attributes.get("measure_point", "transmitter")))
-    coils = coil_positions(Tool([receivers[channel]]), frame)
+    coils = coil_positions(frame, [spacing])
     azimuth = np.radians(well.azimuth[point])
     heading = np.array([np.cos(azimuth), np.sin(azimuth), 0.0])
     flat = np.column_stack([(coils - frame.origin) @ heading, coils[:, 2]])

@@ -1,5 +1,6 @@
 """What the pictures share."""
 
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
@@ -15,7 +16,6 @@ from udarpetsc.constants import Floats
 from udarpetsc.errors import InputError
 from udarpetsc.files.output import replacing
 from udarpetsc.survey.frames import Frame
-from udarpetsc.survey.tool import Tool
 
 FORMATS = (".png", ".pdf", ".svg", ".jpg", ".jpeg")
 # Conductive rock is blue and resistive rock red, as on geosteering displays.
@@ -86,9 +86,9 @@ def channel_colours(spacings: Floats, frequencies: Floats) -> list[Any]:
     return colours
 
 
-def coil_positions(tool: Tool, frame: Frame) -> Floats:
+def coil_positions(frame: Frame, spacings: Iterable[float]) -> Floats:
     """North, east and tvd (1 + receivers, 3) of the transmitter and then the receivers."""
-    return frame.to_earth([[0, 0, -spacing] for spacing in (0, *(r.spacing for r in tool.receivers))])
+    return frame.to_earth([[0, 0, -spacing] for spacing in (0, *spacings)])
 
 
 def draw_coils(axes: Axes, coils: Floats) -> None:

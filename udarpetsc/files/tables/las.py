@@ -43,11 +43,14 @@ def las_table(text: str, columns: Sequence[Column], layout: Layout) -> Table:
         places = place_columns(headings, columns, layout.columns)
     except InputError as error:
         raise InputError(f"line {header_line}: {error}") from None
-    records, numbers = _records(lines, starts[0] + 1, header)
-    nulls = [*_CUSTOMARY_NULLS, *_stated_null(header)]
+    used = [place.column for place in places.values()]
+    rows = [(line, [words[i] for i in used]) for line, words in _records(lines, starts[0] + 1, header)]
+    if not rows:
+        raise InputError(f"line {starts[0] + 1}: the ~A section has no data")
+    numbers, nulls = np.array([line for line, _ in rows]), [*_CUSTOMARY_NULLS, *_stated_null(header)]
     values = {}
-    for role, place in places.items():
-        curve = _curve([record[place.column] for record in records], numbers, place.heading)
+    for i, (role, place) in enumerate(places.items()):
+        curve = _curve([words[i] for _, words in rows], numbers, place.heading)
         values[role] = np.where(np.isin(curve, nulls) | ~np.isfinite(curve), np.nan, curve)
     return Table(values, numbers, places, headings, header_line, [], is_log=True)
 
@@ -81,15 +84,15 @@ def _stated_null(header: Any) -> list[float]:
         return []
 
 
-def _records(lines: list[str], start: int, header: Any) -> tuple[list[list[str]], Ints]:
-    """Each depth's values, and its first line.
+def _records(lines: list[str], start: int, header: Any) -> Iterator[tuple[int, list[str]]]:
+    """Each depth's first line, and its values.
 
     lasio pours all values into one stream, so a missing one would silently shift every curve after it.
     """
     version = {item.mnemonic.upper(): squash(str(item.value)) for item in header.version}
     wrapped, count = version.get("WRAP") == "yes", len(header.curves)
-    records: list[list[str]] = []
-    numbers = []
+    record: list[str] = []
+    first = start
     for number, line in enumerate(lines[start:], start + 1):
         if line.lstrip().startswith("~"):
             break
@@ -101,19 +104,14 @@ def _records(lines: list[str], start: int, header: Any) -> tuple[list[list[str]]
             words = re.findall(r'"[^"]*"|\S+', line) if '"' in line else line.split()
         if len(words) < count:  # fixed-width columns run together before a minus sign
             words = [part for word in words for part in re.split(r"(?<=\d)(?=-\d+\.)", word)]
-        if wrapped and records and len(records[-1]) < count:
-            records[-1] += words
-        else:
-            records.append(words)
-            numbers.append(number)
-    for record, number in zip(records, numbers, strict=True):
-        if len(record) != count:
-            raise InputError(
-                f"line {number}: has {len(record)} values for the {count} curves of the ~C section"
-            )
-    if not records:
-        raise InputError(f"line {start}: the ~A section has no data")
-    return records, np.array(numbers)
+        first, record = first if record else number, record + words
+        if len(record) == count:
+            yield first, record
+            record = []
+        elif not wrapped or len(record) > count:
+            break
+    if record:
+        raise InputError(f"line {first}: has {len(record)} values for the {count} curves of the ~C section")
 
 
 def _curve(words: list[str], lines: Ints, heading: str) -> Floats:
