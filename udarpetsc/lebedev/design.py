@@ -78,21 +78,28 @@ def grid_frame(tool: Frame, length: float, formation: Formation | None) -> Frame
 
 
 def design_family(
-    tool: Frame, pairs: Sequence[Pair], formation: Formation, frame: Frame, accuracy: float, uniform: bool
+    tool: Frame,
+    pairs: Sequence[Pair],
+    formation: Formation,
+    frame: Frame,
+    accuracy: float,
+    uniform: bool,
+    least_reach: float = 0.0,
 ) -> GridFamily:
     """Grids in `frame` for the receivers of `pairs`, whose levels 2, 3 and 4 usually reach `accuracy`.
 
-    With `uniform`, the step around the tool is `uniform_step(pairs)` on every axis, whatever the rock.
+    With `uniform`, the step around the tool is `uniform_step(pairs)` on every axis, whatever the rock. The
+    boundary is at least `least_reach` metres from the coils.
     """
     spacings = np.array([0, *(pair.spacing for pair in pairs)])
     coils = frame.to_local(tool.origin - spacings[:, None] * tool.axes[2])
     paths = [probe_path(formation, frame, coils[0], coil) for coil in coils[1:]]
-    tightness = 0.01 / accuracy
     # The extrapolated error falls with about the 3.5th power of the step; the boundary's with its distance
     # to the same power, but from a higher start in resistive rock.
-    density = 1.0 if uniform else float(np.clip(tightness ** (1 / 3.5), 0.75, 2))
+    tightness = float(np.clip((0.01 / accuracy) ** (1 / 3.5), 0.75, 4))
+    density = 1.0 if uniform else min(tightness, 2)
     attenuation = min(path.skin_depths(pair.frequency) for path, pair in zip(paths, pairs, strict=True))
-    reach = spacings.max() * REACH * max(tightness ** (1 / 3.5), 0.75) * (1 + 0.5 / (1 + attenuation**2))
+    reach = max(spacings.max() * REACH * tightness * (1 + 0.5 / (1 + attenuation**2)), least_reach)
 
     axes, profiles, finest = [], [], []
     for axis in range(3):

@@ -42,7 +42,7 @@ def channel_couplings(group: GroupPlan, matrices: np.ndarray) -> np.ndarray:
     return matrices.reshape(-1, coils, 3, coils, 3)[frequency, 0, :, group.receivers]
 
 
-def gap_meter(group: GroupPlan) -> Callable[[Complexes, Complexes], Floats]:
+def gap_meter(group: GroupPlan, await_arrival: bool = True) -> Callable[[Complexes, Complexes], Floats]:
     """A function from the Gauss and Gauss-Radau matrices to each channel's relative gap."""
     coils = group.family.coils
     spacings = np.linalg.norm(coils[group.receivers] - coils[0], axis=1)
@@ -56,7 +56,7 @@ def gap_meter(group: GroupPlan) -> Callable[[Complexes, Complexes], Floats]:
         # themselves bound the error in between, and stay large until then.
         arrival = np.sqrt(gaps[frequency, 0, 0] * gaps[frequency, receivers, receivers]) / SELF_GAP_ALLOWANCE
         scale = coupling_scale(gauss.reshape(shape)[frequency, 0, :, receivers], spacings)
-        return np.maximum(gaps[frequency, 0, receivers], arrival) / scale
+        return np.maximum(gaps[frequency, 0, receivers], arrival * await_arrival) / scale
 
     return meter
 
@@ -87,13 +87,16 @@ def _solve(
     grid = group.family.grid(level)
     with together(comm):
         dipoles = [dipole for coil in group.family.coils for dipole in coil_dipoles(grid, formation, coil)]
-    # Extrapolation amplifies each grid's error by the length of its weights, which is at most this.
-    tolerance = group.rtol / 3.4 if group.extrapolate else group.rtol
-    meter = gap_meter(group)
+    # The averaged rule is within half the gap, and extrapolation amplifies that by up to 3.4.
+    tolerance = group.rtol / 1.7 if group.extrapolate else group.rtol
+    meter, rounding_meter = gap_meter(group), gap_meter(group, await_arrival=False)
     history = []
 
     def judge(gauss: Complexes, radau: Complexes, step: int) -> float:
         return float(meter(gauss, radau).max()) / tolerance
+
+    def rounding_judge(gauss: Complexes, rounded: Complexes, step: int) -> float:
+        return float(rounding_meter(gauss, rounded).max()) / tolerance
 
     def monitor(step: int, excess: float) -> None:
         history.append((step, excess * tolerance))
@@ -104,7 +107,17 @@ def _solve(
     with MaxwellOperator(
         grid, formation, comm, kernel=settings.kernel, precision=precision, threads=settings.threads
     ) as operator:
-        result = transfer(operator, dipoles, frequencies, judge, max_it=settings.max_it, monitor=monitor)
-    gap = np.maximum(meter(result.gauss, result.radau), meter(result.gauss, result.gauss + result.rounding))
+        result = transfer(
+            operator,
+            dipoles,
+            frequencies,
+            judge,
+            max_it=settings.max_it,
+            monitor=monitor,
+            rounding_judge=rounding_judge,
+        )
+    gap = np.maximum(
+        meter(result.gauss, result.radau), rounding_meter(result.gauss, result.gauss + result.rounding)
+    )
     couplings = channel_couplings(group, result.average)
     return LevelSolution(level, grid.unknowns, precision, couplings, gap, tolerance, result, history)

@@ -1,6 +1,7 @@
 """The plan for one logging point: which receivers share a grid, on which levels, and how tightly."""
 
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
@@ -115,15 +116,21 @@ class PointPlan:
         return "\n".join(lines)
 
 
-def plan_point(tool: Tool, frame: Frame, formation: Formation, settings: Settings) -> PointPlan:
-    """Design the grids for a tool whose transmitter is at the origin of `frame`. Needs no MPI."""
+def plan_point(
+    tool: Tool, frame: Frame, formation: Formation, settings: Settings, least_reach: float = 0.0
+) -> PointPlan:
+    """Design the grids for a tool whose transmitter is at the origin of `frame`. Needs no MPI.
+
+    Their boundaries are at least `least_reach` metres from the coils.
+    """
+    plan_group = partial(_plan_group, tool, frame, formation, settings, least_reach)
     spacings = np.unique(tool.spacings)
-    groups = [_plan_group(tool, frame, formation, settings, spacings[:1])]
+    groups = [plan_group(spacings[:1])]
     first = 0
     for index in range(1, len(spacings)):
-        alone = _plan_group(tool, frame, formation, settings, spacings[index : index + 1])
+        alone = plan_group(spacings[index : index + 1])
         if spacings[index] < WIDEST_SHARED_SPACINGS * spacings[first]:
-            shared = _plan_group(tool, frame, formation, settings, spacings[first : index + 1])
+            shared = plan_group(spacings[first : index + 1])
             if shared.work < groups[-1].work + alone.work:
                 groups[-1] = shared
                 continue
@@ -133,16 +140,13 @@ def plan_point(tool: Tool, frame: Frame, formation: Formation, settings: Setting
 
 
 def _plan_group(
-    tool: Tool, frame: Frame, formation: Formation, settings: Settings, spacings: Floats
+    tool: Tool, frame: Frame, formation: Formation, settings: Settings, least_reach: float, spacings: Floats
 ) -> GroupPlan:
     channels = np.flatnonzero(np.isin(tool.spacings, spacings))
-    pairs = [
-        Pair(float(spacing), float(tool.frequencies[tool.spacings == spacing].max())) for spacing in spacings
-    ]
+    pairs = [Pair(spacing, tool.frequencies[tool.spacings == spacing].max()) for spacing in spacings.tolist()]
     axes = grid_frame(frame, pairs[-1].spacing, formation if settings.align == "formation" else None)
-    family = design_family(
-        frame, pairs, formation, axes, settings.accuracy, uniform=settings.step is not None
-    )
+    automatic = settings.step is None
+    family = design_family(frame, pairs, formation, axes, settings.accuracy, not automatic, least_reach)
     rtol = settings.rtol or max(QUADRATURE_SHARE * settings.accuracy, 1e-8)
     precision = settings.precision or ("single" if rtol >= TIGHTEST_SINGLE else "double")
     return GroupPlan(
@@ -150,18 +154,19 @@ def _plan_group(
         channels,
         receivers=1 + np.searchsorted(spacings, tool.spacings[channels]),
         frequencies=tool.frequencies[channels],
-        levels=FIRST_LEVELS
-        if settings.step is None
-        else _levels_for(uniform_step(pairs) / settings.step, settings),
-        extrapolate=settings.step is None or settings.extrapolate,
-        refine=settings.step is None,
+        levels=_first_levels(pairs, settings),
+        extrapolate=automatic or settings.extrapolate,
+        refine=automatic,
         rtol=rtol,
         precision="double" if settings.kernel == "bv" else precision,
     )
 
 
-def _levels_for(level: float, settings: Settings) -> tuple[float, ...]:
-    """The levels to solve when the user's step is that of `level`, which comes last."""
+def _first_levels(pairs: list[Pair], settings: Settings) -> tuple[float, ...]:
+    """The levels to begin with. If the user gave a step, the level that has it comes last."""
+    if settings.step is None:
+        return FIRST_LEVELS
+    level = uniform_step(pairs) / settings.step
     if settings.extrapolate:
         return level / 2, level * 3 / 4, level
     # A grid that is already very coarse is compared with a finer one.

@@ -15,7 +15,7 @@ class Settings:
     accuracy: float = 0.01
     ranks_per_point: int | None = _option(None, "ranks that share one logging point")
     threads: int = _option(1, "threads within a rank")
-    rtol: float | None = _option(None, "Gauss-Radau gap at which the recursion stops")
+    rtol: float | None = _option(None, "quadrature error, from the Gauss-Radau gap, at which to stop")
     max_it: int = _option(50_000, "most Lanczos steps on one grid")
     step: float | None = _option(
         None, "node step around the tool in metres, in place of automatic refinement"
