@@ -18,6 +18,7 @@ COMMANDS = {
     "check": "validate a run file; print its grids, memory and a time estimate",
     "export": "write a result as LAS 2.0 or CSV",
     "init": "write a commented run file to start from",
+    "jacobian": "compute the log and its derivatives in the model",
     "noise": "copy a result with seeded noise added",
     "plot": "draw a result's log, or a section, grid, convergence or sensitivity",
     "simulate": "compute the log of a run file",

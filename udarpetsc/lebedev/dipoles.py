@@ -11,13 +11,14 @@ from itertools import permutations
 
 import numpy as np
 
-from udarpetsc.constants import Floats, Ints
+from udarpetsc.constants import Bools, Complexes, Floats, Ints
 from udarpetsc.earth.formation import Formation, Mesh
 from udarpetsc.lebedev.grid import Dipole, Grid
 
 ON_NODE = 1e-7  # of a step
 # J / sigma in a resistive neighbour is a poor guide to E in a conductive cell; this bounds its weight.
 NEIGHBOUR_LIMIT = 0.1
+_COMPLEX_STEP = 1e-40  # S/m: a derivative by a complex step has no cancellation, so the step can be tiny
 
 
 def coil_dipoles(grid: Grid, formation: Formation, position: Floats) -> list[Dipole]:
@@ -43,20 +44,56 @@ def coil_meshes(grid: Grid, position: Floats) -> list[Mesh]:
 
 def dipoles_in_slabs(grid: Grid, position: Floats, slabs: Sequence[Floats]) -> list[Dipole]:
     """The three dipoles, given the averages of `coil_meshes`. They are smooth in those, on fixed nodes."""
-    windows = [_window(nodes, at) for nodes, at in zip(grid.nodes, position, strict=True)]
-    nodes = [axis_nodes[window] for axis_nodes, window in zip(grid.nodes, windows, strict=True)]
-    weights = [_interpolation(axis_nodes, at) for axis_nodes, at in zip(nodes, position, strict=True)]
-    moments = np.zeros((3, 3, *(len(window) for window in windows)))  # dipole, component of H, node
+    nodes, weights = _around(grid, position)
+    moments = np.zeros((3, 3, *map(len, nodes)))  # dipole, component of H, node
     moments[[0, 1, 2], [0, 1, 2]] = _outer(dict(enumerate(weights)))
     for a, b, c in permutations(range(3)):
         kink = _kink_weights(nodes[a], position[a], slabs[a].reshape(-1, 6)[:, c])
         moments[b, b] += _outer({a: _transposed_derivative(nodes[a], kink), b: weights[b], c: weights[c]})
         moments[b, a] -= _outer({a: kink, b: _transposed_derivative(nodes[b], weights[b]), c: weights[c]})
+    indices, magnetic = _magnetic_nodes(grid, position)
+    return [Dipole(indices, np.moveaxis(moment, 0, -1)[magnetic]) for moment in moments]
 
+
+def slab_gradients(
+    grid: Grid, position: Floats, slabs: Sequence[Floats], fields: Complexes
+) -> list[Complexes]:
+    """How what a coil reads of m fixed `fields` changes with `slabs`, the averages of `coil_meshes`.
+
+    `fields` (n, 3, m) is H on the dipoles' nodes. Each result is (*slab.shape, 3, m), by the coil's axis.
+    """
+    nodes, weights = _around(grid, position)
+    _, magnetic = _magnetic_nodes(grid, position)
+    cube = np.zeros((*magnetic.shape, *fields.shape[1:]), complex)
+    cube[magnetic] = fields / 4  # a reading is the mean of the four classes of nodes
+    gradients = [np.zeros((slab.size // 6, 6, 3, fields.shape[2]), complex) for slab in slabs]
+    for a, b, c in permutations(range(3)):
+        conductivity = slabs[a].reshape(-1, 6)[:, c]
+        stepped = conductivity[:, None] + 1j * _COMPLEX_STEP * np.eye(len(conductivity))
+        slopes = _kink_weights(nodes[a], position[a], stepped).imag / _COMPLEX_STEP
+        if not slopes.any():
+            continue
+        plane = np.tensordot(weights[c], cube.transpose(c, b, a, 3, 4), 1)
+        along = np.tensordot(weights[b], plane[:, :, b], 1)
+        current = -np.tensordot(_transposed_derivative(nodes[b], weights[b]), plane[:, :, a], 1)
+        current[1:-1] += (along[2:] - along[:-2]) / (nodes[a][2:] - nodes[a][:-2])[:, None]
+        gradients[a][:, c, b] = slopes.T @ current
+    return [part.reshape(*slab.shape, 3, -1) for part, slab in zip(gradients, slabs, strict=True)]
+
+
+def _around(grid: Grid, position: Floats) -> tuple[list[Floats], list[Floats]]:
+    """Along each axis, the coordinates of the coil's window, and the weights that interpolate in it."""
+    nodes = [axis[_window(axis, at)] for axis, at in zip(grid.nodes, position, strict=True)]
+    return nodes, [_interpolation(axis, at) for axis, at in zip(nodes, position, strict=True)]
+
+
+def _magnetic_nodes(grid: Grid, position: Floats) -> tuple[Ints, Bools]:
+    """The interior H nodes (n, 3) in the coil's windows, and their mask on the windows."""
+    windows = [_window(nodes, at) for nodes, at in zip(grid.nodes, position, strict=True)]
     indices = np.stack(np.meshgrid(*windows, indexing="ij"), axis=-1)
     interior = ((indices > 0) & (indices < np.array(grid.shape) - 1)).all(axis=-1)
     magnetic = interior & (indices.sum(axis=-1) % 2 == 0)
-    return [Dipole(indices[magnetic], np.moveaxis(moment, 0, -1)[magnetic]) for moment in moments]
+    return indices[magnetic], magnetic
 
 
 def _window(nodes: Floats, at: float) -> Ints:
@@ -96,29 +133,37 @@ def _slab_edges(nodes: Floats, at: float) -> Floats:
     return nodes if on_node else np.sort(np.append(nodes, at))
 
 
-def _kink_weights(nodes: Floats, at: float, conductivity: Floats) -> Floats:
-    """Weights (metres) on J at `nodes` that correct the interpolation of H; zero in uniform rock."""
-    edges = _slab_edges(nodes, at)
-    conductance = np.concatenate([[0], np.cumsum(conductivity * np.diff(edges))])
-    weights = np.zeros(len(nodes))
+def _kink_weights(nodes: Floats, at: float, conductivity: np.ndarray) -> np.ndarray:
+    """Weights (metres) on J at `nodes` that correct the interpolation of H; zero in uniform rock.
+
+    `conductivity` is (slabs, ...), and may be complex; the result is (nodes, ...).
+    """
+    edges, columns = _slab_edges(nodes, at), conductivity.reshape(len(conductivity), -1)
+
+    def conductances(points: Floats) -> np.ndarray:
+        return np.diff(np.clip(points[:, None], edges[:-1], edges[1:]), axis=0) @ columns
+
+    weights = np.zeros((len(nodes), columns.shape[1]), columns.dtype)
     for stencil in _stencils(nodes, at):
         points = nodes[stencil]
         widths = np.diff(points)
         own = int(np.searchsorted(points, at, side="right")) - 1
         if not 0 <= own < len(widths) or np.abs(points - at).min() < ON_NODE * widths[own]:
             continue
-        cells = np.diff(np.interp(points, edges, conductance)) / widths
-        before, after = np.diff(np.interp([points[own], at, points[own + 1]], edges, conductance))
+        cells = conductances(points) / widths[:, None]
+        before, after = conductances(np.array([points[own], at, points[own + 1]]))
         # H at the coil less H at the node below it, as weights on each cell's J: first by the polynomial ...
         smooth = (np.cumsum(_lagrange(points, at)[::-1])[-2::-1] - (np.arange(len(widths)) < own)) * widths
         # ... then with E as the polynomial and J = sigma E.
         coupling = before * after / ((at - points[own]) * (points[own + 1] - at) * cells[own])
-        neighbours = smooth * coupling * (1 + NEIGHBOUR_LIMIT) / (cells + NEIGHBOUR_LIMIT * cells[own])
+        neighbours = (
+            smooth[:, None] * coupling * (1 + NEIGHBOUR_LIMIT) / (cells + NEIGHBOUR_LIMIT * cells[own])
+        )
         neighbours[own] = 0
         kinked = neighbours.copy()
-        kinked[own] = (before - neighbours @ cells) / cells[own]
-        weights[stencil[:-1] + 1] += kinked - smooth
-    return weights
+        kinked[own] = (before - (neighbours * cells).sum(axis=0)) / cells[own]
+        weights[stencil[:-1] + 1] += kinked - smooth[:, None]
+    return weights.reshape(len(nodes), *conductivity.shape[1:])
 
 
 def _transposed_derivative(nodes: Floats, weights: Floats) -> Floats:

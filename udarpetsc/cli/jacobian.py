@@ -1,0 +1,50 @@
+"""`udarpetsc jacobian`: a log, and its derivatives in the model."""
+
+import argparse
+
+from udarpetsc.cli import solving
+from udarpetsc.earth.formation import PARAMETERS
+from udarpetsc.simulation.derivatives.layout import RESISTIVITIES, THRESHOLD
+
+USES_PETSC = True
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    """The command's arguments."""
+    solving.add_run_arguments(parser)
+    solving.add_output_arguments(parser)
+    parser.add_argument(
+        "--parameters",
+        type=_names,
+        default=RESISTIVITIES,
+        metavar="NAME,...",
+        help=f"what to differentiate in, among {', '.join(PARAMETERS)} (default: {','.join(RESISTIVITIES)})",
+    )
+    parser.add_argument(
+        "--geosignals",
+        type=_names,
+        default=(),
+        metavar="NAME,...",
+        help="also store the derivatives of these geosignals, such as USDA,UADP, or of `all`",
+    )
+    parser.add_argument(
+        "--threshold",
+        type=float,
+        default=THRESHOLD,
+        help="the cells left out add up to less than this share of each channel (default: %(default)s)",
+    )
+
+
+def run(arguments: argparse.Namespace) -> int:
+    """Compute the log and its Jacobian."""
+    with solving.job_from(arguments) as job:
+        from udarpetsc.simulation.derivatives.stored import JacobianJob  # which needs PETSc started
+
+        choices = {"geosignals": arguments.geosignals, "threshold": arguments.threshold}
+        return solving.write_log(
+            JacobianJob(**vars(job), unknowns=arguments.parameters, **choices), arguments
+        )
+
+
+def _names(text: str) -> list[str]:
+    return text.replace(",", " ").split()

@@ -1,0 +1,1 @@
+"""Derivatives of the couplings in the model: stored, or as a linear operator."""

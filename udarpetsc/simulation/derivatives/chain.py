@@ -1,0 +1,123 @@
+"""The derivative of one point's couplings in the box averages that they were computed from.
+
+The model enters only through `formation.average`: on the cells of each grid, and on the slabs at each coil.
+So the whole derivative is a sum of terms, each a mesh with the gradient in that mesh's averages, and the
+formation's own adjoint or tangent takes a term the rest of the way.
+"""
+
+import functools
+import time
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from udarpetsc.collective import together
+from udarpetsc.constants import Complexes, Floats, Ints
+from udarpetsc.earth.formation import Formation, Mesh
+from udarpetsc.lebedev.dipoles import coil_meshes, slab_gradients
+from udarpetsc.lebedev.fields import Fields, Source
+from udarpetsc.lebedev.grid import Dipole
+from udarpetsc.simulation.job import Job
+from udarpetsc.simulation.outcome import PointResult
+from udarpetsc.simulation.plan import GroupPlan, PointPlan
+from udarpetsc.simulation.point import GroupSolution, collect_point, solve_group
+from udarpetsc.simulation.second_pass import fields_of, tool_in_grid
+
+REALS_PER_CHANNEL = 18  # nine complex couplings
+TERM_BYTES = 48 << 20
+
+
+class Term(NamedTuple):
+    """`weight` x `gradients()` is the derivative of the tool's `channels` in the averages on `mesh`."""
+
+    mesh: Mesh
+    channels: Ints
+    weight: float
+    gradients: Callable[[], Complexes]  # (*mesh.shape, 6, channels, 3, 3), made on demand as they are large
+
+    def real_gradients(self) -> Floats:
+        """(*mesh.shape, 6, channels x 18), with each coupling's real and imaginary parts side by side."""
+        return self.gradients().view(float).reshape(*self.mesh.shape, 6, -1)
+
+
+@dataclass(frozen=True, eq=False)
+class SolvedPoint:
+    """A point after its first pass. It holds the recursions' coefficients, and nothing of a grid's size."""
+
+    job: Job
+    index: int
+    groups: list[GroupSolution]
+    result: PointResult
+
+    @classmethod
+    def solve(cls, job: Job, index: int, comm: Any) -> "SolvedPoint":
+        """Solve exactly as `simulate` does. Collective."""
+        started = time.perf_counter()
+        groups = [
+            solve_group(group, job.formation, job.settings, comm)
+            for group in agreed_plan(job, index, comm).groups
+        ]
+        result = collect_point(groups, job.frame(index), job.settings, comm, time.perf_counter() - started)
+        return cls(job, index, groups, result)
+
+    @property
+    def is_finite(self) -> bool:
+        """Whether there is anything to differentiate: a breakdown leaves no numbers."""
+        return bool(np.isfinite(self.result.couplings).all())
+
+    def visit_terms(self, visit: Callable[[Term], None], comm: Any) -> None:
+        """Call `visit`, which must not communicate, on this rank's terms. Collective, as `solve` was."""
+        job, frame = self.job, self.job.frame(self.index)
+        for solution in self.groups:
+            group = solution.plan
+            sources, pairs = _sources(group)
+            most_boxes = TERM_BYTES // (8 * 6 * REALS_PER_CHANNEL * len(pairs))
+            for level, weight in zip(solution.levels, group.weights, strict=True):
+                if not weight:
+                    continue
+                second_pass = fields_of(group, level, sources, frame, job.formation, job.settings, comm)
+                with second_pass as (fields, dipoles), together(comm):
+                    for piece in fields.on_lattices(most_boxes):
+                        gradients = functools.partial(piece.coupling_gradients, pairs, group.frequencies)
+                        visit(Term(piece.mesh, group.channels, weight, gradients))
+                    axes = tool_in_grid(group, frame)
+                    for mesh, values in _at_coils(group, fields, dipoles, pairs, axes, job.formation):
+                        visit(Term(mesh, group.channels, weight, values.copy))
+
+
+def agreed_plan(job: Job, index: int, comm: Any) -> PointPlan:
+    """Rank zero's plan on all ranks, whose own could differ in the last digit."""
+    with together(comm):
+        plan = job.plan(index) if comm.rank == 0 else None
+    return comm.bcast(plan)
+
+
+def _sources(group: GroupPlan) -> tuple[list[Source], Ints]:
+    """The distinct sources, and for each channel those that are its transmitter and its receiver."""
+    ends = [
+        (Source(0, frequency), Source(receiver, frequency))
+        for receiver, frequency in zip(group.receivers.tolist(), group.frequencies.tolist(), strict=True)
+    ]
+    sources = sorted({source for pair in ends for source in pair})
+    return sources, np.array([[sources.index(source) for source in pair] for pair in ends])
+
+
+def _at_coils(
+    group: GroupPlan, fields: Fields, dipoles: list[Dipole], pairs: Ints, axes: Floats, formation: Formation
+) -> Iterator[tuple[Mesh, Complexes]]:
+    """The part that comes from the dipoles, whose moments allow for the beds around them."""
+    grid = fields.operator.grid
+    for coil, position in enumerate(group.family.coils):
+        channels = np.flatnonzero((group.receivers == coil) | (coil == 0))
+        nodes, others = dipoles[3 * coil].nodes, pairs[channels, 0 if coil else 1]
+        arriving = fields.magnetic(nodes)[:, :, others].reshape(len(nodes), 3, -1)
+        meshes = coil_meshes(grid, position)
+        slabs = [formation.average(mesh) for mesh in meshes]
+        for mesh, readings in zip(meshes, slab_gradients(grid, position, slabs, arriving), strict=True):
+            if readings.any():
+                turned = np.moveaxis((axes @ readings).reshape(*mesh.shape, 6, 3, -1, 3), -3, -1)
+                values = np.zeros((*mesh.shape, 6, len(pairs), 3, 3), complex)
+                values[..., channels, :, :] = turned if coil else turned.swapaxes(-1, -2)
+                yield mesh, values

@@ -1,0 +1,161 @@
+"""The rows and columns of a Jacobian as one real matrix. Needs no MPI."""
+
+import math
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+import scipy.sparse
+from numpy.typing import ArrayLike
+
+from udarpetsc.constants import Complexes, Floats, Ints
+from udarpetsc.earth import checks
+from udarpetsc.earth.formation import PARAMETERS, Formation
+from udarpetsc.errors import InputError
+from udarpetsc.files.results import Result
+from udarpetsc.survey.geosignals import GEOSIGNAL_UNITS, geosignal_derivatives, geosignals
+
+RESISTIVITIES = ("ln_rh", "ln_rv")
+THRESHOLD = 1e-4  # of a channel: what the cells that are not stored may add up to
+
+
+def checked_names(field: str, names: str | Iterable[str], allow_none: bool = False) -> tuple[str, ...]:
+    """One name or several as a tuple, if none is repeated."""
+    listed = (names,) if isinstance(names, str) or not isinstance(names, Iterable) else tuple(names)
+    if not all(isinstance(name, str) for name in listed):
+        raise InputError(f"{field}: must be names, not {names!r}")
+    if not listed and not allow_none:
+        raise InputError(f"{field}: name at least one")
+    if repeated := [name for name in listed if listed.count(name) > 1]:
+        raise InputError(f"{field}: {repeated[0]} is named twice")
+    return listed
+
+
+def checked_signals(names: str | Iterable[str]) -> tuple[str, ...]:
+    """Names of geosignals as a tuple; "all" stands for every one."""
+    listed = [name.upper() for name in checked_names("geosignals", names, allow_none=True)]
+    if listed == ["ALL"]:
+        return tuple(GEOSIGNAL_UNITS)
+    for name in listed:
+        if name not in GEOSIGNAL_UNITS:
+            raise InputError(f"geosignals: unknown signal {name}; choose from {', '.join(GEOSIGNAL_UNITS)}")
+    return checked_names("geosignals", listed, allow_none=True)
+
+
+class Rows:
+    """For each point and channel: the `signals`, or else the couplings' real and imaginary parts in turn."""
+
+    def __init__(self, signals: str | Iterable[str]) -> None:
+        self.signals = checked_signals(signals)
+        self.per_channel = len(self.signals) or 18
+
+    def values(self, couplings: Complexes) -> Floats:
+        """The data (..., per_channel) of `couplings` (..., 3, 3)."""
+        if not self.signals:
+            return np.array(couplings, complex, order="C").view(float).reshape(*couplings.shape[:-2], -1)
+        every = geosignals(couplings)
+        return np.stack([every[name] for name in self.signals], axis=-1)
+
+    def derivatives(self, couplings: Complexes, changes: Complexes) -> Floats:
+        """The data's derivatives (..., per_channel, n), from the couplings' (..., 3, 3, n)."""
+        if not self.signals:
+            parts = np.stack([changes.real, changes.imag], axis=-2)
+            return parts.reshape(*changes.shape[:-3], self.per_channel, changes.shape[-1])
+        every = geosignal_derivatives(couplings, changes)
+        return np.stack([every[name] for name in self.signals], axis=-2)
+
+
+class Columns:
+    """One parameter after another, each over the chosen `cells` (by default all, in C order)."""
+
+    def __init__(
+        self, formation: Formation, parameters: str | Iterable[str], cells: ArrayLike | None
+    ) -> None:
+        self.formation = formation
+        self.parameters = checks.parameter_names(checked_names("parameters", parameters))
+        self.cells = None if cells is None else _checked_cells(cells, formation.shape)
+        count = math.prod(formation.shape) if self.cells is None else len(self.cells)
+        self.spans: dict[str, slice] = {}
+        self.size = 0
+        for name in self.parameters:
+            start, self.size = self.size, self.size + (1 if name in formation.shared_parameters else count)
+            self.spans[name] = slice(start, self.size)
+
+    def places(self, name: str, cells: Ints) -> tuple[Ints, Ints]:
+        """Which of a sensitivity's sorted `cells` have a column for this parameter, and those columns."""
+        start = self.spans[name].start
+        if name in self.formation.shared_parameters:
+            return np.zeros(1, np.int64), np.array([start])
+        if self.cells is None:
+            return np.arange(len(cells)), start + cells
+        found = np.minimum(np.searchsorted(self.cells, cells), len(self.cells) - 1)
+        chosen = np.flatnonzero(self.cells[found] == cells)
+        return chosen, start + found[chosen]
+
+    def perturbation(self, vector: Floats) -> dict[str, Floats]:
+        """A vector over the columns, as a formation's `average_tangent` takes it."""
+        parts = {name: vector[span] for name, span in self.spans.items()}
+        for name in parts.keys() - self.formation.shared_parameters if self.cells is not None else ():
+            whole = np.zeros(math.prod(self.formation.shape))
+            whole[self.cells] = parts[name]
+            parts[name] = whole
+        return parts
+
+
+def _checked_cells(cells: ArrayLike, shape: Sequence[int]) -> Ints:
+    given = np.asarray(cells)
+    if given.dtype == bool and given.shape == tuple(shape):
+        given = np.flatnonzero(given)
+    if given.ndim != 1 or not given.size or given.dtype.kind not in "iu":
+        raise InputError(f"cells: must be one or more cell numbers, or a mask of shape {tuple(shape)}")
+    numbers = given.astype(np.int64)
+    if (np.diff(numbers) <= 0).any() or numbers[0] < 0 or numbers[-1] >= math.prod(shape):
+        raise InputError(f"cells: must be increasing, and from 0 to {math.prod(shape) - 1}")
+    return numbers
+
+
+def data_vector(result: Result, geosignals: str | Iterable[str] = ()) -> Floats:
+    """A log as one real vector, in the order of a Jacobian's rows.
+
+    That is (point, channel, transmitter, receiver, real or imaginary part) in C order, or with `geosignals`
+    (point, channel, signal).
+    """
+    return Rows(geosignals).values(result.couplings).ravel()
+
+
+def jacobian_matrix(
+    result: Result,
+    formation: Formation,
+    parameters: str | Iterable[str] | None = None,
+    *,
+    geosignals: str | Iterable[str] = (),
+    cells: ArrayLike | None = None,
+) -> scipy.sparse.csr_matrix:
+    """The stored Jacobian of `result`, which was computed on `formation`, as one real sparse matrix.
+
+    Rows are those of `data_vector`. Columns are the `parameters` in turn (by default all that are stored, in
+    the order ln_rh, ln_rv, dip, dip_azimuth), each over the `cells` (by default all).
+    """
+    where = result.path or "result"
+    stored = set(result.names("jacobian"))
+    if missing := [point for point in range(len(result.md)) if str(point) not in stored]:
+        raise InputError(f"{where}: has no Jacobian for point {missing[0]}")
+    available = [name for name in PARAMETERS if name in result.names("jacobian/0")]
+    rows, columns = (
+        Rows(geosignals),
+        Columns(formation, available if parameters is None else parameters, cells),
+    )
+    if absent := [name for name in columns.parameters if name not in available]:
+        raise InputError(f"{where}: has no derivatives in {absent[0]}, only in {', '.join(available)}")
+    blocks = []
+    for point, couplings in enumerate(result.couplings):
+        own = result[f"jacobian/{point}/cells"]
+        if own.size and own[-1] >= math.prod(formation.shape):
+            raise InputError(f"formation: has no cell {own[-1]}, so {where} was computed on another")
+        places = {name: columns.places(name, own) for name in columns.parameters}
+        changes = [result[f"jacobian/{point}/{name}"][..., chosen] for name, (chosen, _) in places.items()]
+        indices = np.concatenate([numbers for _, numbers in places.values()])
+        values = rows.derivatives(couplings, np.concatenate(changes, axis=-1))
+        count = len(couplings) * rows.per_channel
+        sparse = (values.ravel(), np.tile(indices, count), len(indices) * np.arange(count + 1))
+        blocks.append(scipy.sparse.csr_matrix(sparse, (count, columns.size)))
+    return scipy.sparse.vstack(blocks, "csr")
