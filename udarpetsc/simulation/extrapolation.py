@@ -6,7 +6,7 @@ import numpy as np
 
 from udarpetsc.constants import Complexes, Floats
 
-# Fitted on random layered models, so that the estimate is above half the true error nearly always.
+# With these the estimate is above half the true error nearly always; runs/accuracy_sweep.py checks that.
 DISAGREEMENT_SHARE = 0.8
 CORRECTION_SHARE = 0.04
 
@@ -28,13 +28,19 @@ def grid_error(levels: Sequence[float], couplings: Complexes, extrapolate: bool 
     if not extrapolate:
         return correction
     # Two extrapolations can agree by chance, so a share of the correction itself is never trusted.
-    return DISAGREEMENT_SHARE * size(_pair(levels, -2) - _pair(levels, -3)) + CORRECTION_SHARE * correction
+    error = DISAGREEMENT_SHARE * size(_pair(levels, -2) - _pair(levels, -3)) + CORRECTION_SHARE * correction
+    if len(levels) == 3:
+        return error
+    # A point that needed a fourth grid often has boundaries oblique to it, whose error extrapolation does not
+    # remove. Then the answer is taken to have gained no more than second order on the one before.
+    change = size(_pair(levels, -2) - np.append(_pair(levels[:-1], -2), 0))
+    gain = ((levels[-1] + levels[-2]) / (levels[-2] + levels[-3])) ** 2
+    return np.maximum(error, change / (gain - 1))
 
 
-def next_level(level: float, excess: float) -> int:
-    """The level to try when the error at `level` is `excess` times what it may be."""
-    # Levels that are too close amplify whatever part of the error is not smooth in the step.
-    return int(np.ceil(level * np.clip((1.3 * excess) ** (1 / 3), 1.25, 1.5)))
+def next_level(levels: Sequence[float]) -> float:
+    """2, 3, 4, 6, 8, 12, ...: closer levels would amplify the part of the error that is not smooth."""
+    return 2 * levels[-2]
 
 
 def _pair(levels: Sequence[float], coarse: int) -> Floats:

@@ -81,14 +81,9 @@ def _finer_level(solution: GroupSolution, settings: Settings) -> float | None:
         return None
     # A loose -udar_rtol shows as noise between the levels, which no finer grid removes.
     allowed = np.maximum(AIM * settings.accuracy - solution.quadrature_error, solution.quadrature_error)
-    excess = float((solution.grid_error / allowed).max())
-    if not excess > 1:
-        return None
-    finest = solution.plan.levels[-1]
-    for level in (extrapolation.next_level(finest, excess), extrapolation.next_level(finest, 1)):
-        if solution.plan.family.unknowns(level) <= settings.max_unknowns:
-            return float(level)
-    return None
+    level = extrapolation.next_level(solution.plan.levels)
+    wanted = (solution.grid_error > allowed).any()
+    return level if wanted and solution.plan.family.unknowns(level) <= settings.max_unknowns else None
 
 
 def solve_point(
