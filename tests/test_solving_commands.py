@@ -109,9 +109,11 @@ BAD_INPUT = [
     ({}, ["--acuracy", "0.1"], "unrecognized arguments: --acuracy"),
     ({}, ["-udar_rtoll", "1e-3"], r"-udar_rtoll: unknown option; did you mean -udar_rtol\?"),
     ({}, ["-o", "nowhere/out.h5"], "nowhere/out.h5: the output's folder does not exist"),
-    ({}, ["-options_file", "absent"], "-options_file: cannot read the file 'absent'"),
+    ({}, ["-options_file", "run.toml"], r"run\.toml, line 1: .* starts with an option"),
 ]
 BAD_ON_ONE_RANK = [
+    ({}, ["-options_file", "absent"], "-options_file: cannot read the file 'absent'"),
+    ({"extra": "[petsc]\nbv_type = 'foo'"}, [], "-bv_ option is not valid: .*foo"),
     ({"extra": "[petsc]\nudar_precison = 'single'"}, [], r"run\.toml: \[petsc\] udar_precison: unknown"),
     ({"extra": "[petsc]\nudar_step = -1"}, [], r"run\.toml: \[petsc\] udar_step: must be a positive number"),
     ({}, ["--accuracy", "1"], "accuracy must lie between 0 and 1"),

@@ -59,7 +59,11 @@ def start(options: Sequence[str] = ()) -> None:
             # PETSc's handler would turn SIGTERM and a closed pipe into a crash report.
             petsc4py.init(["udarpetsc", "-no_signal_handler", *options])
         except RuntimeError as error:
-            raise InputError(f"PETSc could not read its options: {error}") from error
+            message = f"PETSc could not start; see what it says above of its options ({error})"
+            if MPI.COMM_WORLD.size > 1:  # the other ranks may still be inside PetscInitialize
+                print(f"udarpetsc: error: {message}", file=sys.stderr)
+                abort_others(2)
+            raise InputError(message) from error
         from petsc4py import PETSc
 
         _require_real_doubles(PETSc)

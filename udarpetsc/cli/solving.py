@@ -89,9 +89,21 @@ def print_help(parser: argparse.ArgumentParser) -> None:
 
 
 def _check_options_files(command_line: list[str]) -> None:
-    """PETSc would answer a missing file with a stack trace from every rank."""
+    """PETSc reads them on rank zero, and would answer a fault with a stack trace that names no remedy."""
     words = os.environ.get("PETSC_OPTIONS", "").split() + command_line
     for option, name in itertools.pairwise([*words, ""]):
-        quoted = name.startswith(('"', "'"))
-        if option == "-options_file" and not quoted and (os.path.isdir(name) or not os.access(name, os.R_OK)):
-            raise InputError(f"-options_file: cannot read the file {name!r}")
+        if option != "-options_file" or name.startswith(('"', "'")) or name.endswith(("yaml", "yml")):
+            continue
+        if os.path.exists(name) and not (os.path.isfile(name) or os.path.isdir(name)):
+            continue  # a pipe can be read only once
+        try:
+            with open(name, encoding="utf-8", errors="replace") as file:
+                for number, line in enumerate(file, 1):
+                    first = line.partition("#")[0].split()[:1]
+                    if first and not first[0].startswith(("-", "alias")):
+                        raise InputError(
+                            f"{name}, line {number}: each line starts with an option, such as "
+                            f"-udar_rtol, not with {first[0][:30]!r}"
+                        )
+        except OSError as error:
+            raise InputError(f"-options_file: cannot read the file {name!r}: {error.strerror}") from None

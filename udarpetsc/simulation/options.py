@@ -72,12 +72,24 @@ def _read_settings(database: Any, accuracy: float) -> Settings:
         raise InputError(f"accuracy must lie between 0 and 1 (0.01 asks for 1 %), not {accuracy!r}")
     for name in database.getAll():
         _check_name(name.lower(), f"-{name}")
+    _check_bv_options()
     values = {
         field.name: _parse(name, database.getString(name, ""), f"-{name}")
         for name, field in _FIELDS.items()
         if database.hasName(name)
     }
     return Settings(accuracy=float(accuracy), **values)
+
+
+def _check_bv_options() -> None:
+    """Now, since SLEPc would come upon a bad value only in the middle of the first point."""
+    bv = backend.SLEPc.BV().create(comm=backend.PETSc.COMM_SELF)
+    try:
+        bv.setFromOptions()
+    except backend.PETSc.Error as error:
+        raise InputError(f"a -bv_ option is not valid: {str(error).splitlines()[-1]}") from None
+    finally:
+        bv.destroy()
 
 
 def _as_text(name: str, value: Any, label: str) -> str | None:
