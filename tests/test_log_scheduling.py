@@ -129,7 +129,7 @@ def test_an_mpi_without_threads_still_finishes(simulate, tmp_path):
 def test_an_exception_ends_all_ranks_and_loses_nothing(simulate, tmp_path, what, per_point):
     failed = simulate(3, "-udar_ranks_per_point", per_point, env=faults(at=2, what=what), status=1)
     assert failed.stderr.count("KeyError: 'planted fault'") == 1
-    assert "point 2 failed" in failed.stderr and "--resume" in failed.stderr
+    assert "point 2 failed" in failed.stderr and "points are kept" in failed.stderr
     again = simulate(None, "--resume")
     assert "solving 2" in again.stdout and not re.search("solving [345]", again.stdout)
     assert done_in(tmp_path / "out.h5").all()

@@ -129,15 +129,26 @@ def test_full_disk(mpiexec, tmp_path, ranks, limit):
 def test_a_signal_stops_in_mid_point_and_says_how_to_resume(mpiexec, tmp_path, ranks, per_point, number):
     write_run(tmp_path)
     out, env = tmp_path / "out.h5", faults(at=0, what="wait", gate="never.h5")
-    env["OMPI_MCA_odls_base_sigkill_timeout"] = "1"  # Open MPI's default
     words = (*SIMULATE, "--overwrite", "-udar_ranks_per_point", per_point)
     with mpiexec.started(ranks, *words, cwd=tmp_path, env=env) as process:
         wait_for(lambda: done_in(out).sum() == 5)
-        process.send_signal(number)
+        for pid in mpiexec.family(process)[-ranks:] if ranks else [process.pid]:  # each rank, as Slurm does
+            os.kill(pid, number)
         stderr = process.communicate(timeout=30)[1]
-    assert process.returncode == 1 or ranks  # mpiexec reports the signal in its own way
+    assert process.returncode == 1
     assert stderr.count("5 of 6 points are kept") == 1 and "Traceback" not in stderr
     assert f"udarpetsc simulate run.toml -o out.h5 -udar_ranks_per_point {per_point} --resume" in stderr
+    assert solved(mpiexec(None, *SIMULATE, "--resume", cwd=tmp_path).stdout) == [0]
+
+
+def test_a_signal_to_mpiexec(mpiexec, tmp_path):
+    write_run(tmp_path)
+    with mpiexec.started(
+        2, *SIMULATE, cwd=tmp_path, env=faults(at=0, what="wait", gate="never.h5")
+    ) as process:
+        wait_for(lambda: done_in(tmp_path / "out.h5").sum() == 5)
+        process.terminate()
+        assert "--resume" in process.communicate(timeout=30)[1]
     assert solved(mpiexec(None, *SIMULATE, "--resume", cwd=tmp_path).stdout) == [0]
 
 

@@ -63,8 +63,8 @@ def write_log(job: Job, arguments: argparse.Namespace) -> int:
     started = time.monotonic()
     world = backend.MPI.COMM_WORLD
     again = [word for word in arguments.words if word not in ("--resume", "--overwrite")]
-    advice = f"To go on, on any number of ranks:\n  udarpetsc {shlex.join([*again, '--resume'])}"
-    output = Output(arguments.output, arguments.resume, arguments.overwrite, advice)
+    command = shlex.join(["udarpetsc", *again, "--resume"])
+    output = Output(arguments.output, arguments.resume, arguments.overwrite, command)
     source = run_log(job, world, output, progress=not arguments.quiet)
     status = DONE
     if source is not None:

@@ -22,7 +22,7 @@ from udarpetsc.simulation.stopping import StopRequest
 POLL_SECONDS = 0.005
 
 # A group of several ranks cannot leave a point half way. After a signal it gets this long to finish.
-STOP_GRACE_SECONDS = 5.0
+STOP_GRACE_SECONDS = 3.0
 
 
 class Report(NamedTuple):

@@ -44,7 +44,7 @@ class Output:
     path: Path | None = None
     resume: bool = False
     overwrite: bool = False
-    how_to_resume: str = "To go on, call again with resume=True."
+    command: str = ""  # the command line that resumes it; none for a call from Python
 
     def __post_init__(self) -> None:
         if self.resume and self.overwrite:
@@ -52,12 +52,18 @@ class Output:
         if self.resume and self.path is None:
             raise InputError("resume needs the output to go on with")
 
+    @property
+    def resume_word(self) -> str:
+        """What asks for resuming."""
+        return "--resume" if self.command else "resume=True"
+
     def advice(self, store: FileStore | MemoryStore | None = None) -> str:
         """What to tell the user when the run ends early."""
         if self.path is None:
             return "No output was named, so nothing is kept."
         kept = "Finished" if store is None else f"{store.done.sum()} of {len(store.done)}"
-        return f"{kept} points are kept. {self.how_to_resume}"
+        again = self.command or "call again with resume=True"
+        return f"{kept} points are kept. To go on, on any number of ranks:\n  {again}"
 
 
 def run_log(job: Job, comm: Any, output: Output, progress: bool = True) -> Path | io.BytesIO | None:
@@ -91,12 +97,7 @@ def run_log(job: Job, comm: Any, output: Output, progress: bool = True) -> Path 
             comm.Barrier()
             raise
         if store and progress:
-            before = len(job.well) - len(pending)
-            say(
-                f"{counted(len(pending), 'point')} of {counted(len(job.tool.spacings), 'channel')} to do"
-                + (f" ({before} done before)" if before else "")
-                + (f", on {describe_groups(sizes, comm.size)}" if comm.size > 1 and pending else "")
-            )
+            _announce(job, len(pending), sizes, comm.size, output)
         with _stage("Solve"):
             _solve(job, comm, sizes, costs, store, output, stop, progress)
         return store.source if store else None
@@ -124,6 +125,18 @@ def prepare_formation(job: Job, comm: Any, progress: bool) -> None:
 
         if comm.rank == 0:
             job.formation.prepare(show if progress else None)
+
+
+def _announce(job: Job, pending: int, sizes: list[int], ranks: int, output: Output) -> None:
+    before = len(job.well) - pending
+    say(
+        f"{counted(pending, 'point')} of {counted(len(job.tool.spacings), 'channel')} to do"
+        + (f" ({before} done before)" if before else "")
+        + (f", on {describe_groups(sizes, ranks)}" if ranks > 1 and pending else "")
+    )
+    # Said now as well as on stopping: Open MPI 5 drops what ranks print once it has had a signal.
+    if output.path is not None and pending > 1:
+        say(f"Each point is saved as it finishes. If the run is stopped, go on with {output.resume_word}.")
 
 
 def _solve(
