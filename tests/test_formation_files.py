@@ -107,6 +107,11 @@ def test_tops_with_resistivities(formation, data):
     assert_layers(formation(FROM_TOPS, data), [1000, 1012.5], [2, 50, 0.8], [6, 50, 0.8])
 
 
+def test_an_unknown_resistivity_column_is_reported(formation):
+    with pytest.warns(InputWarning, match="'R across' is not used"):
+        formation(FROM_TOPS, "Top,Rh,R across\n900,1,2\n")
+
+
 def test_tops_with_resistivities_in_the_run_file(formation):
     layers = formation(FROM_TOPS + "rh = [1, 2, 3]\n", "Surface,TVD\nA,1000\nB,2000\n", unit="ft")
     assert_layers(layers, [304.8, 609.6], [1, 2, 3], [1, 2, 3])

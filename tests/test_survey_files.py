@@ -79,6 +79,7 @@ SAME = {
     + PLAIN
     + ',,\nEnd of report\n"Printed\non 3 May",,\n',
     "summary above": "MD,Inc,Azi,are listed below\nJob 12\n" + PLAIN,
+    "dated": PLAIN + "2024-05-03,10:30\n",
     "total": PLAIN + "Total,126.25,172.75\n",
     "footer with numbers": "MD INC AZI\n" + rows(between=" ") + "4 stations in 2 runs\nPage 1 of 1\n",
     "comments": "# made up\nMD,INC,AZI\n"
@@ -131,6 +132,13 @@ def test_same_survey(read, name):
 REFUSED = {
     "typo": (PLAIN.replace("450.5", "45O.5"), "line 3: 'MD' is '45O.5'"),
     "typo in the last row": (PLAIN.replace("2300", "23OO"), "line 5"),
+    "two values run together": (PLAIN.replace("2300,88.5", "2300.88.5"), "line 5"),
+    "run together under blanks": ("MD INC AZI\n0 0 0\n450.52.25 40\n900 3 40\n", "line 3"),
+    "first page without a header": (
+        rows(STATIONS[:2]) + "MD,INC,AZI\n" + rows(STATIONS[2:]),
+        "line 1: rows of",
+    ),
+    "long line": ("1,2," * 9999, "line 1: is longer"),
     "cut short": (PLAIN + "2400,89\n", "line 6: 'AZI' has no value"),
     "cut shorter": (PLAIN + "2400\n", "line 6"),
     "spreadsheet error": (PLAIN.replace("450.5", "#REF!"), "line 3"),

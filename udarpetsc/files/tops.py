@@ -1,5 +1,6 @@
 """Tables of formation tops."""
 
+import re
 from pathlib import Path
 from typing import NamedTuple
 
@@ -59,6 +60,7 @@ def read_tops(path: str | Path, *, length_unit: str = "m", layout: Layout | None
             raise InputError(
                 f'line {table.header_line}: has rv but no rh; name it, as in columns = {{ rh = "HEADING" }}'
             )
+        _warn_of_unused(table, path)
         for column in (_RH, _RV):
             table.scale(column, layout)  # refuses any unit but ohm m
         if rh is not None:
@@ -86,3 +88,14 @@ def _check_depths(table: Table, layout: Layout, path: Path) -> None:
             path,
             f"line {table.header_line}: the tops are {place.heading!r}{instead}; set columns to settle it",
         )
+
+
+def _warn_of_unused(table: Table, path: Path) -> None:
+    """A column of resistivities under an unknown name may be the rv that the table seems to lack."""
+    if "rh" in table.values and "rv" not in table.values:
+        for index, heading in enumerate(table.headings):
+            if index != table.places["rh"].column and re.search(r"(?i)^r(?!e[mfg])|resist|ohm|anis", heading):
+                warn(
+                    path,
+                    f"line {table.header_line}: {heading!r} is not used; if it is rv, name it in columns",
+                )

@@ -46,7 +46,7 @@ def plot_sensitivity(
     scale = SymLogNorm(
         10.0 ** (np.ceil(np.log10(largest)) - _DECADES), linscale=0.6, vmin=-largest, vmax=largest
     )
-    figure = Figure(figsize=(1.4 + 5.4 * len(names), 4.7), layout="constrained")
+    figure = Figure(figsize=(1.4 + 5.4 * len(names), 4.4), layout="constrained")
     panels = figure.subplots(1, len(names), sharey=True, squeeze=False)[0]
     rock = np.log(formation.rock_at(places).rh)
     for axes, name, image in zip(panels, names, images, strict=True):

@@ -62,7 +62,9 @@ def plain_log_ticks(axis: Any, low: float, high: float) -> None:
     if decades < 0.7:
         axis.set_major_locator(MaxNLocator(4))
     else:
-        axis.set_major_locator(LogLocator(subs=(1, 2, 5) if decades < 2.3 else (1,)))
+        axis.set_major_locator(
+            LogLocator(subs=(1, 2, 5) if decades < 1.8 else (1, 3) if decades < 3.5 else (1,))
+        )
     axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
     axis.set_minor_formatter(NullFormatter())
 

@@ -18,7 +18,7 @@ _USUAL_CELLS = 6_000_000
 # Default width and height of the fine cells, in shortest spacings.
 _CELL = (1 / 6, 1 / 40)
 # How far from the well the cells stay fine, and how far the lattice reaches at most, in longest spacings.
-_FINE, _REACH = 1.25, 40.0
+_FINE, _REACH = 1.25, 20.0
 # Metres by which cells grow for each metre beyond the fine ones.
 _GROWTH = 0.15
 

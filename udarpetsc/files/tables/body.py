@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from itertools import pairwise
 
 from udarpetsc.errors import InputError
 from udarpetsc.files.tables.header import Choices, Header, Place, absent
@@ -10,6 +11,7 @@ from udarpetsc.files.tables.numerals import is_number, to_number
 from udarpetsc.files.tables.rows import Row, looks_like_numbers
 
 _SUMMARY = re.compile(r"(grand|sub)?totals?|sum|average|avg|mean|min(imum)?|max(imum)?|count")
+_WORD_OR_DATE = re.compile(r"[^\W\d]{2}|\b\d\d?([./-])\d\d?\1\d{2,4}\b|\d{4}-\d\d-\d\d")
 _WELL_HEADINGS = ("well", "wellname", "wellbore", "wellborename", "wellid", "uwi")
 
 
@@ -24,6 +26,12 @@ def data_rows(
     if not whole:
         first = f"; line {body[0].line} has {body[0].text.strip()[:60]!r}" if body else ""
         raise InputError(f"line {header.row.line}: no rows of numbers follow this header{first}")
+    for above, row in pairwise(rows[: header.end]):
+        if all(_is_like(other, whole[0], keys) for other in (above, row)):
+            raise InputError(
+                f"line {above.line}: rows of numbers stand above the header on line {header.row.line}; "
+                "remove them, or put the header first"
+            )
     model = next((row for row in whole if len(row.cells) == len(header.headings)), None)
     known = {squash(row.text) for row in rows[: header.end]}
     fewest = max(2, min(map(_filled, whole)))
@@ -46,6 +54,15 @@ def _is_summary(row: Row) -> bool:
     return isinstance(label, str) and label[:1].isalpha() and bool(_SUMMARY.fullmatch(squash(label)))
 
 
+def _is_like(row: Row, data: Row, keys: list[int]) -> bool:
+    return (
+        not row.comment
+        and _filled(row) == _filled(data)
+        and looks_like_numbers(row.text)
+        and all(is_number(row.cell(key)) for key in keys)
+    )
+
+
 def _filled(row: Row) -> int:
     return sum(cell != "" for cell in row.cells)
 
@@ -57,7 +74,9 @@ def _holds_data(
 
     It may be `attached` to rows of data, `followed` by more, and as `full` as they are.
     """
-    if looks_like_numbers(row.text):
+    if (len(keys) > 1 and all(is_number(row.cell(key)) for key in keys)) or looks_like_numbers(row.text):
+        return True
+    if attached and _filled(row) > 1 and re.search(r"\d", row.text) and not _WORD_OR_DATE.search(row.text):
         return True
     digits = [bool(re.search(r"\d", str(row.cell(key)))) for key in keys]
     if row.spans is None:

@@ -1,8 +1,9 @@
 """Finding a table's header among titles and comments, and its columns in the header."""
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from itertools import islice
 from typing import NamedTuple
 
 from udarpetsc.errors import InputError
@@ -11,7 +12,8 @@ from udarpetsc.files.tables.numerals import is_number
 from udarpetsc.files.tables.rows import MAX_COLUMNS, Row, looks_like_numbers
 from udarpetsc.files.units import ANGLES, LENGTHS
 
-MAX_PREAMBLE = 1000
+# How far into a file its header is sought.
+_OPENING_ROWS, _OPENING_CHARACTERS = 1000, 100_000
 
 # A heading, or a column number from 1, by role.
 Choices = Mapping[str, str | int]
@@ -32,6 +34,16 @@ class Header:
     row: Row
     headings: list[str]
     end: int
+
+
+def opening(rows: Iterable[Row]) -> list[Row]:
+    """The first rows, among which the header must be."""
+    first, characters = [], 0
+    for row in islice(rows, _OPENING_ROWS):
+        first.append(row)
+        if (characters := characters + len(row.text)) > _OPENING_CHARACTERS:
+            break
+    return first
 
 
 def candidates(headings: Sequence[str], column: Column, chosen: Choices) -> list[Place]:
@@ -96,8 +108,8 @@ def absent(headings: Sequence[str], columns: Sequence[Column], chosen: Choices) 
 def header_rows(rows: Sequence[Row], columns: Sequence[Column], phrases: bool) -> list[tuple[int, Row]]:
     """The rows that could be a header, by index, cut into headings."""
     found = []
-    for index, row in enumerate(rows[:MAX_PREAMBLE]):
-        if len(row.cells) <= MAX_COLUMNS and len(row.text) < 10_000 and not looks_like_numbers(row.text):
+    for index, row in enumerate(rows):
+        if len(row.cells) <= MAX_COLUMNS and not looks_like_numbers(row.text):
             narrow = row.spans is not None and not any(
                 " " in row.text[a:b] and row.text[a] != '"' for a, b in row.spans
             )
@@ -130,7 +142,7 @@ def _numbered_header(
 ) -> Header | None:
     """Columns given by number need no headings, but any that there are may hold units."""
     numbers = [int(chosen[column.role]) for column in columns if column.required]
-    for start, first in enumerate(rows[:MAX_PREAMBLE]):
+    for start, first in enumerate(rows):
         if not first.comment and min(numbers) > 0 and all(is_number(first.cell(n - 1)) for n in numbers):
             above = [row for _, row in header_rows(rows[:start], columns, phrases) if _has_words(row)]
             for row in reversed(above[-2:]):

@@ -18,6 +18,7 @@ def _pattern(mark: str, other: str) -> re.Pattern[str]:
     return re.compile(rf"[+-]?(?:(?:{whole})(?:[{mark}]\d*)?|[{mark}]\d+)(?:[eEdD][+-]?\d+)?", re.ASCII)
 
 
+_PLAIN = re.compile(r"-?[0-9]{1,20}(?:[.,][0-9]*)?")
 _PATTERNS = {".": _pattern(".", ","), ",": _pattern(",", ".")}
 
 
@@ -37,6 +38,8 @@ def to_number(cell: Cell, mark: str) -> float | None:
 
 def is_number(cell: Cell) -> bool:
     """Whether `cell` is a number with either decimal mark."""
+    if isinstance(cell, str) and _PLAIN.fullmatch(cell):
+        return True
     return any(to_number(cell, mark) is not None for mark in DECIMAL_MARKS)
 
 

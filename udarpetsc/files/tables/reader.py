@@ -3,7 +3,6 @@
 import re
 from collections.abc import Callable, Iterator, Sequence
 from functools import partial
-from itertools import islice
 from pathlib import Path
 
 import numpy as np
@@ -12,12 +11,12 @@ from udarpetsc.errors import InputError
 from udarpetsc.files.tables import las
 from udarpetsc.files.tables.body import data_rows
 from udarpetsc.files.tables.header import (
-    MAX_PREAMBLE,
     Header,
     absent,
     find_header,
     header_rows,
     missing,
+    opening,
     place_columns,
 )
 from udarpetsc.files.tables.headings import Column
@@ -36,6 +35,7 @@ from udarpetsc.files.text import MEGABYTE, decode, read_bytes
 from udarpetsc.files.units import ANGLES
 
 MAX_TABLE = 20 * MEGABYTE
+MAX_LINE = 10_000
 
 _EMPTY = re.compile(r"|-+|nan|na|n/a|#n/a|null|none", re.IGNORECASE)
 _COMPASS = {"north": {"N": "", "S": "-"}, "east": {"E": "", "W": "-"}}
@@ -74,10 +74,10 @@ def _from_workbook(data: bytes, columns: Sequence[Column], layout: Layout) -> Ta
     headers = {
         name: found
         for name, rows in sheets.items()
-        if (found := find_header(rows, columns, layout.columns, False))
+        if (found := find_header(opening(rows), columns, layout.columns, False))
     }
     if not headers:
-        raise _no_header(list(sheets.values()), columns, layout)
+        raise _no_header([opening(rows) for rows in sheets.values()], columns, layout)
     name, *others = headers
     if others:
         raise InputError(
@@ -90,6 +90,9 @@ def _from_text(text: str, columns: Sequence[Column], layout: Layout) -> Table:
     if text.count("\n") > MAX_ROWS:
         raise InputError(f"has more than the limit of {MAX_ROWS:,} lines")
     lines = text.split("\n")
+    for number, line in enumerate(lines, 1):
+        if len(line) > MAX_LINE:
+            raise InputError(f"line {number}: is longer than the limit of {MAX_LINE:,} characters")
     splittings: list[tuple[str, Callable[[], Iterator[Row]], bool]] = [
         *((mark, partial(delimited_rows, lines, mark), False) for mark in DELIMITERS if mark in text),
         (" ", partial(blank_separated_rows, lines, wide=False), False),
@@ -100,7 +103,7 @@ def _from_text(text: str, columns: Sequence[Column], layout: Layout) -> Table:
     for mark, rows, phrases in splittings:
         header = None
         try:
-            starts.append(list(islice(rows(), MAX_PREAMBLE)))
+            starts.append(opening(rows()))
             if header := find_header(starts[-1], columns, layout.columns, phrases):
                 return _table(list(rows()), header, columns, layout, comma_separated=mark == ",")
         except InputError as error:
