@@ -11,11 +11,20 @@ from typing import NamedTuple
 
 import numpy as np
 
-from udarpetsc.constants import MU0, Floats
+from udarpetsc.constants import MU0, Bools, Floats
 from udarpetsc.earth.formation import Formation
 from udarpetsc.lebedev.axes import Axis, fit_axis, limit_growth
 from udarpetsc.lebedev.grid import Grid, count_unknowns
-from udarpetsc.lebedev.probes import Path, Profile, jumps_across, probe_path, probe_profile, skin_wavenumber
+from udarpetsc.lebedev.probes import (
+    SHARP_CONTRAST,
+    Path,
+    Profile,
+    jumps_across,
+    oblique_jump,
+    probe_path,
+    probe_profile,
+    skin_wavenumber,
+)
 from udarpetsc.survey.frames import Frame
 
 STEPS_ALONG = 6.0  # per spacing along the tool, in resistive rock
@@ -28,6 +37,7 @@ FAINTEST = 9.0  # skin depths per spacing at which the signal falls to 1 % of th
 FINEST = 1 / 60  # spacings; no bed asks for a shorter step
 WEAKEST_PIN = 1e-3  # induction number of a boundary's contrast over one step, times its importance
 MOST_PINS = 48
+WEAKEST_OBLIQUE = 0.15  # skin depths of an oblique boundary's contrast in an eighth of the spacing
 
 
 class Pair(NamedTuple):
@@ -44,6 +54,7 @@ class GridFamily:
     frame: Frame
     axes: tuple[Axis, Axis, Axis]
     coils: Floats
+    oblique: bool  # a coil is close to a boundary that cuts through the cells
     fastest_decay: float  # 1/s: roughly the operator's largest eigenvalue at level 1
     slowest_decay: float  # 1/s: roughly that of currents as wide as the tool is long
 
@@ -101,26 +112,21 @@ def design_family(
     attenuation = min(path.skin_depths(pair.frequency) for path, pair in zip(paths, pairs, strict=True))
     reach = max(spacings.max() * REACH * tightness * (1 + 0.5 / (1 + attenuation**2)), least_reach)
 
+    planes = [formation.planes(frame, axis, reach + spacings.max()) for axis in range(3)]
+    exposed = _coils_at_oblique_boundaries(formation, frame, coils, pairs, planes)
+
     axes, profiles, finest = [], [], []
     for axis in range(3):
         profile = probe_profile(formation, frame, coils, axis, reach)
-        steps = np.full(len(profile.positions), np.inf)
-        importance = np.zeros(len(steps))
-        for path, pair, coil in zip(paths, pairs, coils[1:], strict=True):
-            span = np.sort([coils[0, axis], coil[axis]])
-            distance = np.maximum(0, np.maximum(span[0] - profile.positions, profile.positions - span[1]))
-            core = uniform_step(pairs) if uniform else _core_step(path, pair, axis)
-            margin = pair.spacing * MARGIN * (2 if uniform else 1)
-            steps = np.minimum(steps, core + GROWTH * np.maximum(0, distance - margin))
-            # Lower frequencies see through beds that hide everything from the highest.
-            for frequency in pair.frequency / np.array([1, 4, 16]):
-                bed_steps, relaxation = _bed_steps(profile, Pair(pair.spacing, frequency), span, distance)
-                if not uniform:
-                    steps = np.minimum(steps, bed_steps)
-                importance = np.maximum(importance, frequency / relaxation**3)
-        steps = limit_growth(profile.positions, steps, GROWTH) / density
-        pins = _pins(formation, frame, coils, axis, profile.positions, steps, importance)
-        axes.append(fit_axis(profile.positions, steps, pins, whole=not uniform))
+        positions = profile.positions
+        steps, importance = _wanted_steps(profile, coils[:, axis], pairs, paths, axis, uniform)
+        for coil in () if uniform else coils[exposed, axis]:
+            steps = np.minimum(
+                steps, np.interp(coil, positions, steps) / 2 + GROWTH * np.abs(positions - coil)
+            )
+        steps = limit_growth(positions, steps, GROWTH) / density
+        pins = _pins(formation, frame, coils, axis, planes[axis], positions, steps, importance)
+        axes.append(fit_axis(positions, steps, pins, whole=not uniform))
         profiles.append(profile)
         finest.append(steps.min())
     resistivity = max(profile.resistivity.max() for profile in profiles)
@@ -129,6 +135,7 @@ def design_family(
         frame,
         (axes[0], axes[1], axes[2]),
         coils,
+        oblique=bool(exposed.any()),
         fastest_decay=float(resistivity / MU0 * np.sum(np.power(finest, -2.0))),
         slowest_decay=float(1 / (MU0 * conductivity * spacings.max() ** 2)),
     )
@@ -137,6 +144,39 @@ def design_family(
 def uniform_step(pairs: Sequence[Pair]) -> float:
     """The step of level 1 (metres) around the tool in a uniform family."""
     return max(pair.spacing for pair in pairs) / STEPS_ALONG
+
+
+def _wanted_steps(
+    profile: Profile, coils: Floats, pairs: Sequence[Pair], paths: list[Path], axis: int, uniform: bool
+) -> tuple[Floats, Floats]:
+    """Along a profile: the shortest step that any receiver wants, and how much the rock there matters (Hz)."""
+    positions = profile.positions
+    steps, importance = np.full(len(positions), np.inf), np.zeros(len(positions))
+    for path, pair, receiver in zip(paths, pairs, coils[1:], strict=True):
+        span = np.sort([coils[0], receiver])
+        distance = np.maximum(0, np.maximum(span[0] - positions, positions - span[1]))
+        core = uniform_step(pairs) if uniform else _core_step(path, pair, axis)
+        margin = pair.spacing * MARGIN * (2 if uniform else 1)
+        steps = np.minimum(steps, core + GROWTH * np.maximum(0, distance - margin))
+        # Lower frequencies see through beds that hide everything from the highest.
+        for frequency in pair.frequency / np.array([1, 4, 16]):
+            bed_steps, relaxation = _bed_steps(profile, Pair(pair.spacing, frequency), span, distance)
+            if not uniform:
+                steps = np.minimum(steps, bed_steps)
+            importance = np.maximum(importance, frequency / relaxation**3)
+    return steps, importance
+
+
+def _coils_at_oblique_boundaries(
+    formation: Formation, frame: Frame, coils: Floats, pairs: Sequence[Pair], planes: list[Floats]
+) -> Bools:
+    """Which coils are within most of a step of a strong boundary that no plane of nodes can follow."""
+    exposed = []
+    for coil, pair in zip(coils, [min(pairs), *pairs], strict=True):
+        radius = pair.spacing / 8
+        jump = np.array(oblique_jump(formation, frame, coil, radius, planes))
+        exposed.append(skin_wavenumber(jump, pair.frequency) * radius > WEAKEST_OBLIQUE)
+    return np.array(exposed)
 
 
 def _core_step(path: Path, pair: Pair, axis: int) -> float:
@@ -169,12 +209,12 @@ def _pins(
     frame: Frame,
     coils: Floats,
     axis: int,
+    planes: Floats,
     positions: Floats,
     steps: Floats,
     importance: Floats,
 ) -> list[tuple[float, float]]:
     """Rock boundaries, strongest first, and then the coils; each with the room it needs, in steps."""
-    planes = formation.planes(frame, axis, float(np.abs(positions).max()))
     planes = planes[(planes > positions[0]) & (planes < positions[-1])]
     pins = []
     if len(planes):
@@ -184,7 +224,7 @@ def _pins(
         # Rounded, so that equally strong boundaries come in the same order on every machine.
         order = np.argsort(-np.round(np.log(strength + 1e-300), 6), kind="stable")[:MOST_PINS]
         # A sharp contrast is worth a thin cell. A mild one, as between the pixels of a smooth model, is not.
-        rooms = np.where(contrasts > 2, 0.02, 0.6)
+        rooms = np.where(contrasts > SHARP_CONTRAST, 0.02, 0.6)
         pins = [(float(planes[i]), float(rooms[i])) for i in order if strength[i] > WEAKEST_PIN]
     # The dipoles allow for boundaries along z, where the coils need no node of their own.
     return pins if axis == 2 else pins + [(float(coil), 0.6) for coil in np.sort(coils[:, axis])]

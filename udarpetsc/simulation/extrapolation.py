@@ -9,6 +9,7 @@ from udarpetsc.constants import Complexes, Floats
 # With these the estimate is above half the true error nearly always; runs/accuracy_sweep.py checks that.
 DISAGREEMENT_SHARE = 0.8
 CORRECTION_SHARE = 0.04
+OBLIQUE_CORRECTION_SHARE = 0.15  # a boundary through the cells at a coil leaves an error of first order
 
 
 def weights(levels: Sequence[float], extrapolate: bool = True) -> Floats:
@@ -18,7 +19,9 @@ def weights(levels: Sequence[float], extrapolate: bool = True) -> Floats:
     return np.eye(len(levels))[-1]
 
 
-def grid_error(levels: Sequence[float], couplings: Complexes, extrapolate: bool = True) -> Floats:
+def grid_error(
+    levels: Sequence[float], couplings: Complexes, extrapolate: bool = True, oblique: bool = False
+) -> Floats:
     """Estimated error (channels,) of the answer, in A/m, from `couplings` (levels, channels, 3, 3)."""
 
     def size(combination: Floats) -> Floats:
@@ -28,7 +31,8 @@ def grid_error(levels: Sequence[float], couplings: Complexes, extrapolate: bool 
     if not extrapolate:
         return correction
     # Two extrapolations can agree by chance, so a share of the correction itself is never trusted.
-    error = DISAGREEMENT_SHARE * size(_pair(levels, -2) - _pair(levels, -3)) + CORRECTION_SHARE * correction
+    distrusted = (OBLIQUE_CORRECTION_SHARE if oblique else CORRECTION_SHARE) * correction
+    error = DISAGREEMENT_SHARE * size(_pair(levels, -2) - _pair(levels, -3)) + distrusted
     if len(levels) == 3:
         return error
     # A point that needed a fourth grid often has boundaries oblique to it, whose error extrapolation does not

@@ -39,7 +39,8 @@ class GroupSolution:
         """Relative estimate."""
         coils = self.plan.family.coils
         spacings = np.linalg.norm(coils[self.plan.receivers] - coils[0], axis=1)
-        error = extrapolation.grid_error(self.plan.levels, self._by_level, self.plan.extrapolate)
+        plan = self.plan
+        error = extrapolation.grid_error(plan.levels, self._by_level, plan.extrapolate, plan.family.oblique)
         return error / coupling_scale(self.couplings, spacings)
 
     @property
