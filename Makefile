@@ -30,10 +30,10 @@ demo: install
 test: .venv/installed-for-tests
 	.venv/bin/python -m pytest
 
-lint: .venv/installed-for-tests
+lint: .venv/installed-for-tests .venv/typing/numpy
 	.venv/bin/ruff check .
 	.venv/bin/ruff format --check .
-	.venv/bin/mypy
+	PYTHONPATH=.venv/typing .venv/bin/mypy
 
 install: .venv/installed
 
@@ -45,6 +45,11 @@ endif
 .venv/bin/pip: | system-packages
 	$(PYTHON) -m venv --system-site-packages .venv
 	.venv/bin/python -m pip install --quiet "pip>=23"
+
+# NumPy's type stubs change with each release, so mypy reads the same ones whichever NumPy runs.
+.venv/typing/numpy: | .venv/bin/pip
+	.venv/bin/python -m pip install --quiet --no-compile --target .venv/typing \
+		--python-version 3.11 --only-binary :all: numpy==1.26.4
 
 .venv/installed: $(BUILD_INPUTS) | system-packages .venv/bin/pip
 	.venv/bin/python -m pip install --quiet $(KEEP_NUMPY) -e .

@@ -1,11 +1,13 @@
 """The package as it is shipped, and what it says when PETSc is not right."""
 
 import shutil
+import subprocess
+import sys
 import tarfile
 from pathlib import Path
 
 import pytest
-from cheap_log import write_run
+from cheap_log import done_in, write_run
 
 CHECKOUT = Path(__file__).parents[1]
 
@@ -39,3 +41,9 @@ def test_a_wrong_petsc_gets_advice(command, tmp_path, petsc, ranks, message):
     env = {"PYTHONPATH": str(tmp_path)}
     failed = command("check", write_run(tmp_path), ranks=ranks, env=env, status=1)
     assert failed.stderr.count(message) == 1 and "Traceback" not in failed.stderr
+
+
+def test_the_command_needs_no_environment_variable(tmp_path):
+    words = [sys.executable, "-m", "udarpetsc", "simulate", write_run(tmp_path, points=1), "-o", "out.h5"]
+    subprocess.run([*words, "-udar_step", "2"], env={}, cwd=tmp_path, timeout=60, check=True)
+    assert done_in(tmp_path / "out.h5").all()

@@ -8,6 +8,7 @@ import glob
 import importlib.util
 import os
 import re
+import shutil
 import sys
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
@@ -50,6 +51,9 @@ def start(options: Sequence[str] = ()) -> None:
         return
     _find_package("petsc4py", "PETSC_DIR", "/usr/lib/petscdir")
     _find_package("slepc4py", "SLEPC_DIR", "/usr/lib/slepcdir")
+    if not shutil.which("ssh", path=os.environ.get("PATH", "")):
+        # Without mpiexec, Open MPI 4 starts a daemon, which gives up if it finds no ssh.
+        os.environ.setdefault("OMPI_MCA_ess_singleton_isolated", "1")
     try:
         # MPI first: mpi4py asks for the thread support that handing out points needs, and PETSc does not.
         from mpi4py import MPI  # isort: skip
