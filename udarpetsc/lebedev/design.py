@@ -149,7 +149,7 @@ def uniform_step(pairs: Sequence[Pair]) -> float:
 def _wanted_steps(
     profile: Profile, coils: Floats, pairs: Sequence[Pair], paths: list[Path], axis: int, uniform: bool
 ) -> tuple[Floats, Floats]:
-    """Along a profile: the shortest step that any receiver wants, and how much the rock there matters (Hz)."""
+    """Along a profile: the shortest step that any receiver wants, and how much the rock matters (Hz)."""
     positions = profile.positions
     steps, importance = np.full(len(positions), np.inf), np.zeros(len(positions))
     for path, pair, receiver in zip(paths, pairs, coils[1:], strict=True):

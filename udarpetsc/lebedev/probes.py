@@ -90,7 +90,7 @@ def jumps_across(
 def oblique_jump(
     formation: Formation, frame: Frame, coil: Floats, radius: float, planes: list[Floats]
 ) -> float:
-    """The largest sharp jump (S/m) within `radius` of `coil` that does not lie on one of each axis's `planes`."""
+    """The largest sharp jump (S/m) within `radius` of `coil` that is on none of each axis's `planes`."""
     edges = []
     for centre, axis_planes in zip(coil, planes, strict=True):
         near = axis_planes[np.abs(axis_planes - centre) < radius]
