@@ -79,8 +79,11 @@ def map_axes(unit=1.0):
         "GRIDUNIT\n'FEET  ' /\n" + grdecl(unit=0.3048),
         "MAPUNITS\nMETRES /\nGRIDUNIT\nFEET /\n" + map_axes() + grdecl(placed=False, unit=0.3048),
         "\ufeff" + grdecl().replace("\n", "\r\n").replace(" /", "/"),
+        "-- a modeller's export\nNOECHO\n\nPINCH\n  /\nCOORDSYS\n  1 4 /\n"
+        + grdecl().replace("RH", "RH ")
+        + "ECHO\n",
     ],
-    ids=["utm", "mapaxes", "map-relative", "feet", "feet-on-a-metre-map", "windows"],
+    ids=["utm", "mapaxes", "map-relative", "feet", "feet-on-a-metre-map", "windows", "other-keywords"],
 )
 def test_rotated_box_is_kept_exactly(formation, tmp_path, text):
     (tmp_path / "grid").write_bytes(text.encode())
@@ -97,14 +100,17 @@ def test_includes_and_property_files(formation, tmp_path):
     assert_box(formation('kind = "corner_point"\nfile = "grid"\n' + names))
 
 
-def test_roff(formation, tmp_path):
+@pytest.mark.parametrize("fformat", ["roff", "roff_ascii", "egrid"])
+def test_files_from_xtgeo(formation, tmp_path, fformat):
     grid = xtgeo.create_box_grid(SHAPE, origin=(EAST, NORTH, 1000), increment=tuple(SIZE), rotation=30)
-    grid.to_file(tmp_path / "grid", fformat="roff")
+    grid.to_file(path := tmp_path / f"grid.{fformat}", fformat=fformat)
+    if fformat == "roff_ascii":  # xtgeo may write flags as True, which it cannot read back
+        path.write_text(path.read_text().replace("True", "1"))
     for name, values in (("RH", RH), ("RV", 2 * RH)):
         xtgeo.GridProperty(grid, name=name, values=values).to_file(tmp_path / name, fformat="roff")
     names = "".join(f'{x} = {{ file = "{x.upper()}", name = "{x.upper()}" }}\n' for x in ("rh", "rv"))
-    model = formation('kind = "corner_point"\nfile = "grid"\n' + names)
-    assert_box(model, margin=0.6)  # ROFF keeps coordinates in single precision
+    model = formation(f'kind = "corner_point"\nfile = "grid.{fformat}"\n' + names)
+    assert_box(model, margin=0.6)  # these formats keep coordinates in single precision
 
 
 def test_leaning_fault_in_dipping_layers(formation, tmp_path):
