@@ -82,7 +82,7 @@ CLONED int udar_average_cells(const Boxes *mesh, const Level *level, const int8_
         Structure structure;
         Mixture mixture;
         weigh_cells(&f, &box, axes, aligned);
-        find_structure(&structure, level, &f, &box, axes, 0);
+        find_structure(&structure, &f, &box, axes, 0);
         mix(&mixture, f.parts, f.part_count, structure.entries);
         pack(seen_from(*axes, mixture.effective), out + 6 * n);
     }
@@ -108,7 +108,7 @@ CLONED int udar_differentiate_cells(const Boxes *mesh, const Level *level, const
         if (!f.uniform) {
             Structure structure;
             Mixture mixture;
-            find_structure(&structure, level, &f, &box, axes, 1);
+            find_structure(&structure, &f, &box, axes, 1);
             mix(&mixture, f.parts, f.part_count, structure.entries);
             linearize(&mixture, f.parts, f.part_count, *axes, f.by_part, by_structure);
             linearize_structure(&structure, &f);

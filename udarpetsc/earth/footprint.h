@@ -5,8 +5,9 @@
 #include "boxes.h"
 #include "laminate.h"
 
-/* An overlap below this share of a box is rounding. */
+/* An overlap is rounding if it is below these shares of the box, and of its distance from the origin. */
 #define SLIVER 1e-10
+#define ROUNDING 1e-15
 
 /* One level of a model, in tiles of equal shape; the first and last cells of each axis have no end.
  * tiles.py has the same layout. */
@@ -23,13 +24,14 @@ typedef struct {
 
 typedef struct {
     const double *state;
-    double share, root; /* of the box's volume, and its square root */
+    double share, root; /* of the box's volume; the square root of that times the window */
     int32_t tile, place, part;
 } Cell;
 
 /* The cells with one index along one axis. */
 typedef struct {
     double middle, length; /* of the piece within the bounding box, from the box's centre */
+    double window;         /* its weight in sums of gradients */
     double face[2];        /* factors for the faces before and after it; 0 where there is none */
     int32_t tile, place;   /* its terms in a cell's tile and place */
 } Slice;
@@ -84,9 +86,10 @@ INLINE int64_t locate(const Level *level, int a, double x) {
 /* The cells under the box's bounding box. */
 INLINE void bound(const Level *level, const Box *box, int64_t first[3], int64_t span[3]) {
     UNROLLED(a, 3) {
-        double half = box->half[a] * (1 - 2 * SLIVER);
+        double half = larger(box->half[a] * (1 - 2 * SLIVER) - ROUNDING * fabs(box->centre[a]), 0);
         first[a] = locate(level, a, box->centre[a] - half);
-        span[a] = locate(level, a, box->centre[a] + half) - first[a] + 1;
+        int64_t last = locate(level, a, box->centre[a] + half);
+        span[a] = last - first[a] + 1;
     }
 }
 
@@ -187,6 +190,18 @@ INLINE double share_inside(double along[3][LANES], const double width[LANES], co
     return share[0] * share[1] * share[2];
 }
 
+/* Faces lie between cells' centres, so along an axis they see the box without half of each end slice. The
+ * window takes the same halves off across the axis; otherwise a slope would come out too flat. */
+INLINE void set_windows(Footprint *f) {
+    UNROLLED(a, 3) {
+        double before = 0;
+        for (Slice *s = f->slices[a], *last = s + f->span[a] - 1; s <= last; s++) {
+            double after = s < last ? sqrt(s[0].length * s[1].length) / (s[0].length + s[1].length) : 0;
+            s->window = larger(before + after, 0.5), before = after;
+        }
+    }
+}
+
 /* Gives each listed cell its share of the box, and gathers runs of equal cells into parts. */
 INLINE void weigh_cells(Footprint *f, const Box *box, const Matrix *axes, int aligned) {
     double along[3][LANES], width[LANES], total = 0;
@@ -194,11 +209,13 @@ INLINE void weigh_cells(Footprint *f, const Box *box, const Matrix *axes, int al
         width[b] = box->width[b % 3];
         UNROLLED(a, 3) along[a][b] = axes->m[b % 3][a];
     }
+    set_windows(f);
     Cell *cell = f->cells;
     EACH_COLUMN(f, column) for (int64_t k = column->first; k <= column->last; k++, cell++) {
         const Slice *slice[3] = {f->slices[0] + i, f->slices[1] + (column - row), f->slices[2] + k};
         double volume = slice[0]->length * slice[1]->length * slice[2]->length;
         total += cell->share = aligned ? volume : volume * share_inside(along, width, slice);
+        cell->root = cell->share * slice[0]->window * slice[1]->window * slice[2]->window;
     }
     double per = 1 / total, squares = 0, run = 0;
     int32_t part = 0;
@@ -206,7 +223,7 @@ INLINE void weigh_cells(Footprint *f, const Box *box, const Matrix *axes, int al
     for (cell = f->cells; cell < f->cells + f->count; cell++) {
         if (!same_rock(cell->state, rock)) f->parts[part++] = (Part){rock, run}, rock = cell->state, run = 0;
         double share = cell->share * per;
-        cell->share = share, cell->root = sqrt(share), cell->part = part;
+        cell->share = share, cell->root = sqrt(cell->root * per), cell->part = part;
         run += share, squares += share * share;
     }
     f->parts[part] = (Part){rock, run};

@@ -185,7 +185,7 @@ class GridModel(Formation):
         Results are the same without it, but the first logging points take longer.
         """
         if self._store:
-            self._store.prepare(progress)
+            self._store.prepare(self._pyramid, progress)
 
     def fingerprint(self) -> str:
         self._digest = self._digest or (self._store and self._store.digest()) or self._read_digest()

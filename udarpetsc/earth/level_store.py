@@ -22,7 +22,7 @@ from udarpetsc.earth.tiles import TILE, rock_states, tensor_states
 from udarpetsc.errors import InputError
 
 # Raise this whenever averaging or coarsening changes, so that older stores count as stale.
-FORMAT = 1
+FORMAT = 2
 # Level 1 would be as large as the model's own file, and is quick to make where it is needed.
 FIRST_STORED = 2
 MOST_CELLS_PER_READ = 1 << 24
@@ -36,7 +36,8 @@ class LevelStore:
     """
 
     def __init__(self, path: Path, pyramid: Pyramid) -> None:
-        self._path, self._pyramid = path.resolve(), pyramid
+        # The pyramid is not kept: it refers to this store, and a cycle would hold the model's file open.
+        self._path, self._level_count = path.resolve(), len(pyramid.levels)
         fields = pyramid.source.fields.values()
         layout = [field.identity[:3] for field in pyramid.source.stored], pyramid.rotation
         self._name = f"{path.name}.{_hash(str(self._path), layout)[:12]}.levels"
@@ -58,7 +59,7 @@ class LevelStore:
         """The digest of the cells' values, if they have been read."""
         return str(self._file.attrs["digest"]) if self._find() and self._file else None
 
-    def prepare(self, progress: Progress | None) -> None:
+    def prepare(self, pyramid: Pyramid, progress: Progress | None) -> None:
         """Make the store unless it is there. Of several processes, one does so and the rest wait."""
         refusals = []
         for folder in self._folders():
@@ -69,7 +70,10 @@ class LevelStore:
                 with _exclusive(folder / f"{self._name}.lock") as locked:
                     if not self._find():
                         self._build(
-                            folder, "" if locked else f".{os.uname().nodename}.{os.getpid()}", progress
+                            pyramid,
+                            folder,
+                            "" if locked else f".{os.uname().nodename}.{os.getpid()}",
+                            progress,
                         )
                 return
             except OSError as error:
@@ -95,19 +99,19 @@ class LevelStore:
             with contextlib.suppress(OSError, KeyError):
                 file = h5py.File(folder / self._name, "r", rdcc_nbytes=0)
                 if file.attrs.get("key") == self._key:
-                    self._datasets = {n: file[str(n)] for n in range(FIRST_STORED, len(self._pyramid.levels))}
+                    self._datasets = {n: file[str(n)] for n in range(FIRST_STORED, self._level_count)}
                     self._file = file
                     break
                 file.close()
         return self._file is not None
 
-    def _build(self, folder: Path, suffix: str, progress: Progress | None) -> None:
+    def _build(self, pyramid: Pyramid, folder: Path, suffix: str, progress: Progress | None) -> None:
         partial = folder / f"{self._name}.partial{suffix}"
         try:
             # Through a Python file, a full disk is an OSError rather than a failure deep in HDF5's cache.
             with open(partial, "w+b", buffering=0) as stream:
                 with h5py.File(stream, "w", rdcc_nbytes=0) as file:
-                    file.attrs["digest"] = self._write_levels(file, progress)
+                    file.attrs["digest"] = _write_levels(pyramid, file, progress)
                     file.attrs["key"] = self._key
                 os.fsync(stream.fileno())
             os.replace(partial, folder / self._name)
@@ -115,48 +119,51 @@ class LevelStore:
             with contextlib.suppress(OSError):
                 partial.unlink()
 
-    def _write_levels(self, file: h5py.File, progress: Progress | None) -> str:
-        pyramid, digest = self._pyramid, Digest()
-        total, done = math.prod(pyramid.source.shape), 0
-        for number, level in enumerate(pyramid.levels[FIRST_STORED:], FIRST_STORED):
-            dataset = file.create_dataset(
-                str(number), (*level.shape, 6), "f8", chunks=(*level.tile_shape, 6), compression="lzf"
+
+def _write_levels(pyramid: Pyramid, file: h5py.File, progress: Progress | None) -> str:
+    """Fill a store, and return the digest of the model's values."""
+    digest = Digest()
+    total, done = math.prod(pyramid.source.shape), 0
+    for number, level in enumerate(pyramid.levels[FIRST_STORED:], FIRST_STORED):
+        dataset = file.create_dataset(
+            str(number), (*level.shape, 6), "f8", chunks=(*level.tile_shape, 6), compression="lzf"
+        )
+        if number > FIRST_STORED:
+            for window in windows(level.shape, level.tile_shape):
+                finer = tensor_states(file[str(number - 1)][pyramid.finer(number, window)])
+                dataset[window] = pyramid.coarsened(number, window, finer)
+            continue
+        for window, fields in _stream(pyramid):
+            if progress:
+                progress(done, total)
+            digest.add(pyramid.finer(number, window, number), fields)
+            middle = pyramid.coarsened(
+                1, pyramid.finer(number, window), rock_states(fields, pyramid.rotation)
             )
-            if number > FIRST_STORED:
-                for window in windows(level.shape, level.tile_shape):
-                    finer = tensor_states(file[str(number - 1)][pyramid.finer(number, window)])
-                    dataset[window] = pyramid.coarsened(number, window, finer)
-                continue
-            for window, fields in self._stream():
-                if progress:
-                    progress(done, total)
-                digest.add(pyramid.finer(number, window, number), fields)
-                middle = pyramid.coarsened(
-                    1, pyramid.finer(number, window), rock_states(fields, pyramid.rotation)
-                )
-                dataset[window] = pyramid.coarsened(number, window, tensor_states(middle))
-                done += fields[0].size
-        if progress:
-            progress(total, total)
-        return digest.result()
+            dataset[window] = pyramid.coarsened(number, window, tensor_states(middle))
+            done += fields[0].size
+    if progress:
+        progress(total, total)
+    return digest.result()
 
-    def _stream(self) -> Iterator[tuple[Window, list[Floats]]]:
-        """Each tile of the first stored level, with the model's values in it.
 
-        Reads are as long as the file's chunks where memory allows, so that few are decompressed twice.
-        """
-        pyramid, level = self._pyramid, self._pyramid.levels[FIRST_STORED]
-        side = TILE << FIRST_STORED
-        chunks = np.max([field.chunks for field in pyramid.source.stored], axis=0)
-        tiles = np.minimum(np.maximum(-(-chunks // side), 2), level.tile_count)
-        while np.prod(np.minimum(tiles * side, pyramid.source.shape)) > MOST_CELLS_PER_READ:
-            tiles[np.argmax(tiles)] -= 1
-        for group in windows(level.shape, tiles * TILE):
-            read = pyramid.finer(FIRST_STORED, group, FIRST_STORED)
-            fields = pyramid.source.read(read)
-            for window in map(level.window, level.tiles_in(group)):
-                part = within(pyramid.finer(FIRST_STORED, window, FIRST_STORED), read)
-                yield window, [np.ascontiguousarray(field[part], dtype=np.float64) for field in fields]
+def _stream(pyramid: Pyramid) -> Iterator[tuple[Window, list[Floats]]]:
+    """Each tile of the first stored level, with the model's values in it.
+
+    Reads are as long as the file's chunks where memory allows, so that few are decompressed twice.
+    """
+    level = pyramid.levels[FIRST_STORED]
+    side = TILE << FIRST_STORED
+    chunks = np.max([field.chunks for field in pyramid.source.stored], axis=0)
+    tiles = np.minimum(np.maximum(-(-chunks // side), 2), level.tile_count)
+    while np.prod(np.minimum(tiles * side, pyramid.source.shape)) > MOST_CELLS_PER_READ:
+        tiles[np.argmax(tiles)] -= 1
+    for group in windows(level.shape, tiles * TILE):
+        read = pyramid.finer(FIRST_STORED, group, FIRST_STORED)
+        fields = pyramid.source.read(read)
+        for window in map(level.window, level.tiles_in(group)):
+            part = within(pyramid.finer(FIRST_STORED, window, FIRST_STORED), read)
+            yield window, [np.ascontiguousarray(field[part], dtype=np.float64) for field in fields]
 
 
 def _hash(*items: Any) -> str:
@@ -166,15 +173,25 @@ def _hash(*items: Any) -> str:
 @contextlib.contextmanager
 def _exclusive(path: Path) -> Iterator[bool]:
     """Hold a lock that ends with the process. False where the file system has no locks."""
-    with open(path, "a") as lock:
-        try:
-            fcntl.flock(lock, fcntl.LOCK_EX)
-            locked = True
-        except OSError:
-            locked = False
-        try:
-            yield locked
-        finally:
-            # Whoever still waits on this lock will find the store, or fail as its holder did.
-            if path.with_suffix("").exists():
+    while True:
+        with open(path, "a") as lock:
+            try:
+                fcntl.flock(lock, fcntl.LOCK_EX)
+                locked = True
+            except OSError:
+                locked = False
+            # The last holder removed the file, and a lock on a removed file keeps nobody out.
+            if locked and not _is_named(lock.fileno(), path):
+                continue
+            try:
+                yield locked
+            finally:
                 path.unlink(missing_ok=True)
+            return
+
+
+def _is_named(descriptor: int, path: Path) -> bool:
+    try:
+        return os.path.samestat(os.fstat(descriptor), path.stat())
+    except FileNotFoundError:
+        return False

@@ -29,7 +29,7 @@ class Limits(NamedTuple):
 
 # Not round numbers, so that boxes on round coordinates do not sit on the limit, where rounding would decide.
 SMALL_MODEL_LIMITS = Limits(4099.7, 128.3)
-LARGE_MODEL_LIMITS = Limits(401.7, 40.3)
+LARGE_MODEL_LIMITS = Limits(201.7, 32.3)
 
 
 class Batch(NamedTuple):
