@@ -16,12 +16,18 @@ from udarpetsc.errors import InputError, Interrupted, RunError
 # One that sets USES_PETSC = True also gets PETSc's options, as the list `arguments.petsc`.
 COMMANDS = {
     "check": "validate a run file; print its grids, memory and a time estimate",
+    "evaluate": "give couplings at any frequencies from kept reduced models",
     "export": "write a result as LAS 2.0 or CSV",
+    "fields": "write one point's electric fields for ParaView",
+    "grids": "freeze a log's grids, so that it is smooth in the model",
     "init": "write a commented run file to start from",
     "jacobian": "compute the log and its derivatives in the model",
     "noise": "copy a result with seeded noise added",
     "plot": "draw a result's log, or a section, grid, convergence or sensitivity",
+    "reduce": "compute the log and keep its reduced models",
     "simulate": "compute the log of a run file",
+    "spectrum": "print one point's spectral range and Ritz values",
+    "transients": "compute the log, and impulse and step-off responses",
 }
 
 DONE, FAILED, BAD_INPUT, NOT_CONVERGED = 0, 1, 2, 3

@@ -3,6 +3,7 @@
 import argparse
 
 from udarpetsc.cli import solving
+from udarpetsc.cli.extras import names
 from udarpetsc.earth.formation import PARAMETERS
 from udarpetsc.simulation.derivatives.layout import RESISTIVITIES, THRESHOLD
 
@@ -15,14 +16,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     solving.add_output_arguments(parser)
     parser.add_argument(
         "--parameters",
-        type=_names,
+        type=names,
         default=RESISTIVITIES,
         metavar="NAME,...",
         help=f"what to differentiate in, among {', '.join(PARAMETERS)} (default: {','.join(RESISTIVITIES)})",
     )
     parser.add_argument(
         "--geosignals",
-        type=_names,
+        type=names,
         default=(),
         metavar="NAME,...",
         help="also store the derivatives of these geosignals, such as USDA,UADP, or of `all`",
@@ -44,7 +45,3 @@ def run(arguments: argparse.Namespace) -> int:
         return solving.write_log(
             JacobianJob(**vars(job), unknowns=arguments.parameters, **choices), arguments
         )
-
-
-def _names(text: str) -> list[str]:
-    return text.replace(",", " ").split()

@@ -5,7 +5,6 @@ import ctypes
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.linalg import solve_banded
 
 from udarpetsc.collective import together
 from udarpetsc.constants import Complexes, Floats
@@ -14,6 +13,7 @@ from udarpetsc.krylov.blocks import Blocks
 from udarpetsc.krylov.lanczos import Start, replay
 from udarpetsc.krylov.recursion import Recursion
 
+AVERAGED_SHARE = 0.1  # of the steps
 _BATCH = 4  # blocks added at once: the sums are wider than a block, and so dearer to stream
 
 
@@ -29,42 +29,45 @@ class _Accumulation(ctypes.Structure):
 
 
 def resolvent_coefficients(recursion: Recursion, shifts: ArrayLike) -> Complexes:
-    """Y (steps, p, shifts, p) such that the sum of Q[i] Y[i] is (A + shift)^-1 B by the averaged rule."""
-    steps, width = recursion.alpha.shape[:2]
-    band = _banded(recursion)
-    reach = len(band) // 2
-    ends = np.zeros((steps * width, 2 * width))
-    ends[:width, :width], ends[-width:, width:] = recursion.beta[0], np.eye(width)
+    """Y (steps, p, shifts, p) such that the sum of Q[i] Y[i] is (A + shift)^-1 B.
 
-    def solve(shift: complex, right: Floats) -> Complexes:
-        shifted = band.astype(type(shift))
-        shifted[reach] += shift
-        return np.asarray(solve_banded((reach, reach), shifted, right, overwrite_ab=True, check_finite=False))
+    It is the mean of the Gauss and Gauss-Radau solutions, averaged again over the last steps. A solution's
+    error is of first order in the residual, where a rule's is of second, and its rough part changes sign
+    from step to step: the second average removes that part at no cost.
+    """
+    alpha, beta = recursion.alpha, recursion.beta
+    steps, width = alpha.shape[:2]
+    # A last lane without a shift gives the pivots of T itself, which Gauss-Radau takes off the last block.
+    lanes = np.append(np.asarray(shifts, complex), [] if recursion.exhausted else [0.0])
+    shifted = lanes[:, None, None] * np.eye(width)
+    ending = np.eye(1, steps, steps - 1)[0] if recursion.exhausted else _taper(steps)
+    reaching = np.cumsum(ending[::-1])[::-1]
 
-    # Gauss-Radau takes T's last pivot off its last block, a change of rank p.
-    inverse_pivot = None if recursion.exhausted else solve(0.0, ends[:, width:])[-width:]
-    solutions = []
-    for shift in np.asarray(shifts, complex):
-        gauss, last = np.hsplit(solve(complex(shift), ends), 2)
-        if inverse_pivot is not None:
-            gauss = gauss + last @ np.linalg.solve(inverse_pivot - last[-width:], gauss[-width:]) / 2
-        solutions.append(gauss)
-    return np.stack(solutions, axis=1).reshape(steps, width, -1, width)
+    # Block LDL' of T + shift. All the averaged solutions share its factors, and so one back substitution.
+    count = np.size(shifts)
+    solution, multipliers = np.zeros((2, steps, count, width, width), complex)
+    column, correction = np.broadcast_to(beta[0], (count, width, width)), np.zeros_like(shifted)
+    for i in range(steps):
+        pivot = alpha[i] + shifted - correction
+        inverse = np.linalg.inv(pivot)
+        gauss = inverse[:count] @ column
+        solution[i] = reaching[i] * gauss
+        if ending[i] and not recursion.exhausted:
+            solution[i] += ending[i] * (np.linalg.solve(pivot[:-1] - pivot[-1], column) - gauss) / 2
+        if i + 1 < steps:
+            multiplier = inverse @ beta[i + 1].T
+            multipliers[i] = multiplier[:count]
+            column, correction = -beta[i + 1] @ gauss, beta[i + 1] @ multiplier
+    for i in reversed(range(steps - 1)):
+        solution[i] -= multipliers[i] @ solution[i + 1]
+    return solution.transpose(0, 2, 1, 3)
 
 
-def _banded(recursion: Recursion) -> Floats:
-    """T in LAPACK's general band storage."""
-    steps, width = recursion.alpha.shape[:2]
-    below = recursion.beta[1:]
-    reach = 2 * width - 1 if np.tril(below, -1).any() else width
-    rows, columns = np.indices((width, width))
-    columns = columns + width * np.arange(steps)[:, None, None]
-    diagonals = 2 * width - 1 + rows - columns[0]
-    band = np.zeros((4 * width - 1, steps * width))
-    band[diagonals, columns] = (recursion.alpha + recursion.alpha.transpose(0, 2, 1)) / 2
-    band[diagonals + width, columns[:-1]] = below
-    band[diagonals - width, columns[1:]] = below.transpose(0, 2, 1)
-    return band[2 * width - 1 - reach : 2 * width + reach]
+def _taper(steps: int) -> Floats:
+    """The weight of the solution that ends at each step: a smooth bump over the last ones."""
+    count = max(1, round(AVERAGED_SHARE * steps))
+    bump = np.sin(np.pi * (np.arange(count) + 0.5) / count) ** 2
+    return np.concatenate([np.zeros(steps - count), bump / bump.sum()])
 
 
 def expand(

@@ -6,27 +6,21 @@ formation's own adjoint or tangent takes a term the rest of the way.
 """
 
 import functools
-import time
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from udarpetsc.collective import together
 from udarpetsc.constants import Complexes, Floats, Ints
-from udarpetsc.earth.formation import Formation, Mesh
+from udarpetsc.earth.formation import Mesh
 from udarpetsc.lebedev.dipoles import coil_meshes, slab_gradients
 from udarpetsc.lebedev.fields import Fields, Source
 from udarpetsc.lebedev.grid import Dipole
-from udarpetsc.simulation.job import Job
-from udarpetsc.simulation.outcome import PointResult
-from udarpetsc.simulation.plan import GroupPlan, PointPlan
-from udarpetsc.simulation.point import GroupSolution, collect_point, solve_group
-from udarpetsc.simulation.second_pass import fields_of, tool_in_grid
+from udarpetsc.simulation.plan import GroupPlan
+from udarpetsc.simulation.solved import PIECE_BYTES, SolvedPoint
 
 REALS_PER_CHANNEL = 18  # nine complex couplings
-TERM_BYTES = 48 << 20
 
 
 class Term(NamedTuple):
@@ -42,56 +36,21 @@ class Term(NamedTuple):
         return self.gradients().view(float).reshape(*self.mesh.shape, 6, -1)
 
 
-@dataclass(frozen=True, eq=False)
-class SolvedPoint:
-    """A point after its first pass. It holds the recursions' coefficients, and nothing of a grid's size."""
-
-    job: Job
-    index: int
-    groups: list[GroupSolution]
-    result: PointResult
-
-    @classmethod
-    def solve(cls, job: Job, index: int, comm: Any) -> "SolvedPoint":
-        """Solve exactly as `simulate` does. Collective."""
-        started = time.perf_counter()
-        groups = [
-            solve_group(group, job.formation, job.settings, comm)
-            for group in agreed_plan(job, index, comm).groups
-        ]
-        result = collect_point(groups, job.frame(index), job.settings, comm, time.perf_counter() - started)
-        return cls(job, index, groups, result)
-
-    @property
-    def is_finite(self) -> bool:
-        """Whether there is anything to differentiate: a breakdown leaves no numbers."""
-        return bool(np.isfinite(self.result.couplings).all())
-
-    def visit_terms(self, visit: Callable[[Term], None], comm: Any) -> None:
-        """Call `visit`, which must not communicate, on this rank's terms. Collective, as `solve` was."""
-        job, frame = self.job, self.job.frame(self.index)
-        for solution in self.groups:
-            group = solution.plan
-            sources, pairs = _sources(group)
-            most_boxes = TERM_BYTES // (8 * 6 * REALS_PER_CHANNEL * len(pairs))
-            for level, weight in zip(solution.levels, group.weights, strict=True):
-                if not weight:
-                    continue
-                second_pass = fields_of(group, level, sources, frame, job.formation, job.settings, comm)
-                with second_pass as (fields, dipoles), together(comm):
-                    for piece in fields.on_lattices(most_boxes):
-                        gradients = functools.partial(piece.coupling_gradients, pairs, group.frequencies)
-                        visit(Term(piece.mesh, group.channels, weight, gradients))
-                    axes = tool_in_grid(group, frame)
-                    for mesh, values in _at_coils(group, fields, dipoles, pairs, axes, job.formation):
-                        visit(Term(mesh, group.channels, weight, values.copy))
-
-
-def agreed_plan(job: Job, index: int, comm: Any) -> PointPlan:
-    """Rank zero's plan on all ranks, whose own could differ in the last digit."""
-    with together(comm):
-        plan = job.plan(index) if comm.rank == 0 else None
-    return comm.bcast(plan)
+def visit_terms(point: SolvedPoint, visit: Callable[[Term], None], comm: Any) -> None:
+    """Call `visit`, which must not communicate, on this rank's terms. Collective, as the first pass was."""
+    for solution in point.groups:
+        group = solution.plan
+        sources, pairs = _sources(group)
+        most_boxes = PIECE_BYTES // (8 * 6 * REALS_PER_CHANNEL * len(pairs))
+        for level, weight in zip(solution.levels, group.weights, strict=True):
+            if not weight:
+                continue
+            with point.fields(group, level, sources, comm) as (fields, dipoles), together(comm):
+                for piece in fields.on_lattices(most_boxes):
+                    gradients = functools.partial(piece.coupling_gradients, pairs, group.frequencies)
+                    visit(Term(piece.mesh, group.channels, weight, gradients))
+                for mesh, values in _at_coils(point, group, fields, dipoles, pairs):
+                    visit(Term(mesh, group.channels, weight, values.copy))
 
 
 def _sources(group: GroupPlan) -> tuple[list[Source], Ints]:
@@ -105,10 +64,10 @@ def _sources(group: GroupPlan) -> tuple[list[Source], Ints]:
 
 
 def _at_coils(
-    group: GroupPlan, fields: Fields, dipoles: list[Dipole], pairs: Ints, axes: Floats, formation: Formation
+    point: SolvedPoint, group: GroupPlan, fields: Fields, dipoles: list[Dipole], pairs: Ints
 ) -> Iterator[tuple[Mesh, Complexes]]:
     """The part that comes from the dipoles, whose moments allow for the beds around them."""
-    grid = fields.operator.grid
+    grid, formation, axes = fields.operator.grid, point.job.formation, point.tool_axes(group)
     for coil, position in enumerate(group.family.coils):
         channels = np.flatnonzero((group.receivers == coil) | (coil == 0))
         nodes, others = dipoles[3 * coil].nodes, pairs[channels, 0 if coil else 1]

@@ -15,11 +15,10 @@ from udarpetsc.earth import checks
 from udarpetsc.earth.formation import Formation, Sensitivity
 from udarpetsc.earth.sensitivity import merged
 from udarpetsc.errors import InputError
-from udarpetsc.simulation.derivatives.chain import REALS_PER_CHANNEL, TERM_BYTES, SolvedPoint, Term
+from udarpetsc.simulation.derivatives.chain import REALS_PER_CHANNEL, Term, visit_terms
 from udarpetsc.simulation.derivatives.layout import RESISTIVITIES, THRESHOLD, checked_names, checked_signals
-from udarpetsc.simulation.job import Job
 from udarpetsc.simulation.outcome import PointResult
-from udarpetsc.simulation.plan import PointPlan
+from udarpetsc.simulation.solved import PIECE_BYTES, SolvedPoint, TwoPassJob
 from udarpetsc.survey.geosignals import GEOSIGNAL_UNITS, geosignal_derivatives
 from udarpetsc.survey.misfit import coupling_scale
 
@@ -28,7 +27,7 @@ FLOOR_SHARE = 1e-3  # of the threshold: in a large model, a cell that adds less 
 
 
 @dataclass(frozen=True, eq=False)
-class JacobianJob(Job):
+class JacobianJob(TwoPassJob):
     """The couplings along a well, and their derivatives in the model's `unknowns`."""
 
     name: ClassVar[str] = "jacobian"
@@ -38,6 +37,7 @@ class JacobianJob(Job):
     threshold: float = THRESHOLD
 
     def __post_init__(self) -> None:
+        super().__post_init__()
         object.__setattr__(
             self, "unknowns", checks.parameter_names(checked_names("parameters", self.unknowns))
         )
@@ -54,10 +54,6 @@ class JacobianJob(Job):
             "the threshold": float(self.threshold),
         }
 
-    def plan(self, index: int) -> PointPlan:
-        plan = super().plan(index)
-        return _TwoPassPlan(plan.groups, plan.settings)
-
     def solve(self, index: int, comm: Any) -> PointResult:
         started = time.perf_counter()
         point = SolvedPoint.solve(self, index, comm)
@@ -65,7 +61,7 @@ class JacobianJob(Job):
             return point.result
         scales = coupling_scale(point.result.couplings, self.tool.spacings)
         total = _Sum(self.formation, self.unknowns, FLOOR_SHARE * self.threshold * scales)
-        point.visit_terms(total.add, comm)
+        visit_terms(point, total.add, comm)
         with together(comm):
             own = total.by_group()
         parts, extras = comm.gather(own), {}
@@ -112,20 +108,6 @@ def _cells_that_matter(sizes: Floats, threshold: float) -> Bools:
     return kept
 
 
-class _TwoPassPlan(PointPlan):
-    """The same grids, with the memory that the second pass needs."""
-
-    @property
-    def memory(self) -> int:
-        fields = max(
-            group.unknowns
-            * (12 * len(group.channels) + 4 * group.block_size)
-            * (4 if group.precision == "single" else 8)
-            for group in self.groups
-        )
-        return super().memory + int(1.1 * fields) + 2 * TERM_BYTES
-
-
 class _Sum:
     """Takes terms through the formation's adjoint, and adds them up for each group of channels."""
 
@@ -142,7 +124,7 @@ class _Sum:
             values *= term.weight
         parts = self._parts.setdefault(tuple(term.channels.tolist()), [])
         parts.append(part)
-        if sum(values.nbytes for part in parts[1:] for values in part.values.values()) > 4 * TERM_BYTES:
+        if sum(values.nbytes for part in parts[1:] for values in part.values.values()) > 4 * PIECE_BYTES:
             parts[:] = [merged(parts, self._formation.shared_parameters)]
 
     def by_group(self) -> dict[tuple[int, ...], Sensitivity]:

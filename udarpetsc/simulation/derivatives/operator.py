@@ -1,0 +1,115 @@
+"""The Jacobian of a whole log as products J v and J' w, for models too large to store it."""
+
+import contextlib
+import functools
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from scipy.sparse.linalg import LinearOperator
+
+from udarpetsc.backend import MPI
+from udarpetsc.collective import together
+from udarpetsc.constants import Floats
+from udarpetsc.errors import InputError, RunError
+from udarpetsc.simulation.derivatives.chain import REALS_PER_CHANNEL, Term, visit_terms
+from udarpetsc.simulation.derivatives.layout import Columns, Rows
+from udarpetsc.simulation.sharing import Sharing
+from udarpetsc.simulation.solved import SolvedPoint, TwoPassJob
+
+_MOST_AT_ONCE = 1 << 27  # numbers in one reduction, whose count MPI takes as a 32-bit integer
+
+
+class JacobianOperator(LinearOperator):
+    """A real SciPy LinearOperator. Products are collective: all ranks pass, and get, whole vectors.
+
+    `data` is the log in the order of the rows. `couplings` is (points, channels, 3, 3) in A/m; `converged`
+    and `accuracy_met` are (points, channels). `columns` has each parameter's slice of the columns.
+    """
+
+    def __init__(
+        self,
+        job: TwoPassJob,
+        rows: Rows,
+        columns: Columns,
+        comm: Any,
+        keep_fields: bool,
+        in_force: Callable[[], contextlib.AbstractContextManager],
+    ) -> None:
+        self._columns, self._comm, self._in_force = columns, comm, in_force
+        self._formation, self._sharing = job.formation, Sharing(job, comm)
+        self._points = self._sharing.each(functools.partial(SolvedPoint.solve, job))
+        results = self._sharing.in_order({index: point.result for index, point in self._points.items()})
+        self.couplings = np.array([result.couplings for result in results])
+        self.converged = np.array([result.converged for result in results])
+        self.accuracy_met = np.array([result.accuracy_met for result in results])
+        for index, result in enumerate(results):
+            if not np.isfinite(result.couplings).all():
+                raise RunError(f"{job.label(index)} has no Jacobian: {result.reason}")
+        self.data, self.columns = rows.values(self.couplings).ravel(), dict(columns.spans)
+        # (points, channels, rows, 18): the data's derivatives in the couplings' real and imaginary parts.
+        units = np.kron(np.eye(9), [1, 1j]).reshape(3, 3, REALS_PER_CHANNEL)
+        self._to_rows = rows.derivatives(self.couplings, np.broadcast_to(units, (*self.couplings.shape, 18)))
+        self._kept = self._sharing.each(self._terms) if keep_fields else None
+        super().__init__(np.dtype(np.float64), (len(self.data), columns.size))
+
+    def _matvec(self, vector: np.ndarray) -> np.ndarray:
+        if np.iscomplexobj(vector):
+            return self._matvec(vector.real) + 1j * self._matvec(vector.imag)
+        perturbation = self._columns.perturbation(self._checked(vector))
+        changes = np.zeros((*self.couplings.shape[:2], REALS_PER_CHANNEL))
+
+        def add(index: int, term: Term) -> None:
+            tangent = self._formation.average_tangent(term.mesh, perturbation)
+            change = np.tensordot(tangent, term.real_gradients(), axes=4)
+            changes[index, term.channels] += term.weight * change.reshape(-1, REALS_PER_CHANNEL)
+
+        self._sum_over_terms(add, changes)
+        return np.einsum("pcrk,pck->pcr", self._to_rows, changes).ravel()
+
+    def _rmatvec(self, vector: np.ndarray) -> np.ndarray:
+        if np.iscomplexobj(vector):
+            return self._rmatvec(vector.real) + 1j * self._rmatvec(vector.imag)
+        weights = np.einsum(
+            "pcrk,pcr->pck", self._to_rows, self._checked(vector).reshape(self._to_rows.shape[:3])
+        )
+        with together(self._comm):
+            total = np.zeros(self._columns.size)
+
+        def add(index: int, term: Term) -> None:
+            on_boxes = np.tensordot(term.real_gradients(), weights[index, term.channels].reshape(-1, 1), 1)
+            part = self._formation.average_adjoint(term.mesh, on_boxes, self._columns.parameters)
+            for name, values in part.values.items():
+                chosen, places = self._columns.places(name, part.cells)
+                total[places] += term.weight * values[chosen, 0]
+
+        self._sum_over_terms(add, total)
+        return total
+
+    def _checked(self, vector: np.ndarray) -> Floats:
+        with together(self._comm):
+            values = np.asarray(vector, np.float64).ravel()
+            if not np.isfinite(values).all():
+                raise InputError("the Jacobian was multiplied by a vector that is not finite")
+        return values
+
+    def _terms(self, index: int, group: Any) -> list[Term]:
+        terms: list[Term] = []
+        visit_terms(self._points[index], terms.append, group)
+        return terms
+
+    def _sum_over_terms(self, add: Callable[[int, Term], None], total: Floats) -> None:
+        """Let `add` put every term of every point into `total`, and sum that over the ranks."""
+
+        def work(index: int, group: Any) -> None:
+            if self._kept is None:
+                visit_terms(self._points[index], functools.partial(add, index), group)
+            else:
+                for term in self._kept[index]:
+                    add(index, term)
+
+        with self._in_force():
+            self._sharing.each(work)
+        flat = total.reshape(-1)
+        for start in range(0, len(flat), _MOST_AT_ONCE):
+            self._comm.Allreduce(MPI.IN_PLACE, flat[start : start + _MOST_AT_ONCE])

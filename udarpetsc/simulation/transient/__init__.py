@@ -1,0 +1,1 @@
+"""Time-domain responses, from the exponential of the same reduced model."""
