@@ -5,9 +5,12 @@ from types import SimpleNamespace
 
 import numpy as np
 import pytest
-from cheap_log import SCRIPT, couplings_of, datasets_in, done_in, faults, write_run
+from cheap_log import SCRIPT, CheapJob, couplings_of, datasets_in, done_in, faults, write_run
 
+from udarpetsc import backend
 from udarpetsc.errors import InputError
+from udarpetsc.files.runfile import read_run
+from udarpetsc.simulation import log
 from udarpetsc.simulation.estimate import wall_seconds
 from udarpetsc.simulation.memory import format_bytes, free_memory
 from udarpetsc.simulation.schedule import Cost, costly_first, group_sizes
@@ -59,6 +62,21 @@ def test_group_sizes(case, sizes):
 def test_groups_that_cannot_work_are_refused(case, advice):
     with pytest.raises(InputError, match=advice):
         sizes_for(points=4, **case)
+
+
+def test_refinement_stops_at_what_fits(monkeypatch, tmp_path, capsys):
+    limits = []
+
+    class Recording(CheapJob):
+        def solve(self, index, comm):
+            limits.append(self.settings.max_unknowns)
+            return super().solve(index, comm)
+
+    run = read_run(write_run(tmp_path, points=1))
+    monkeypatch.setattr(log, "memory_per_rank", lambda comm: 8e6)
+    log.run_log(Recording(run.tool, run.well, run.formation, Settings()), backend.MPI.COMM_SELF, log.Output())
+    assert limits == [400_000]  # the plan has 10 bytes an unknown, and double precision twice that
+    assert "not refined beyond 400,000 unknowns" in capsys.readouterr().err
 
 
 def test_costly_points_go_first_and_like_ones_stay_in_order():

@@ -15,6 +15,7 @@ from udarpetsc.cli import DONE, NOT_CONVERGED
 from udarpetsc.collective import together
 from udarpetsc.errors import InputError
 from udarpetsc.files.runfile import read_run
+from udarpetsc.simulation.grids import Grids
 from udarpetsc.simulation.job import Job
 from udarpetsc.simulation.log import Output, run_log
 from udarpetsc.simulation.options import describe_options, settings_in_force
@@ -25,13 +26,16 @@ from udarpetsc.simulation.verdict import verdict_on
 
 
 def add_run_arguments(parser: argparse.ArgumentParser) -> None:
-    """The run file and the accuracy, which `job_from` reads."""
+    """The run file, the accuracy and any frozen grids, which `job_from` reads."""
     parser.add_argument("run", type=Path, metavar="RUN.toml", help="the run file")
     parser.add_argument(
         "--accuracy",
         type=float,
         default=Settings.accuracy,
         help="relative error asked of each channel (default: %(default)s, which is 1 %%)",
+    )
+    parser.add_argument(
+        "--grids", type=Path, metavar="GRIDS.json", help="solve on the frozen grids from `udarpetsc grids`"
     )
 
 
@@ -54,8 +58,9 @@ def job_from(arguments: argparse.Namespace) -> Iterator[Job]:
         if world.rank:
             warnings.simplefilter("ignore")
         run = read_run(arguments.run)
+        grids = Grids.load(arguments.grids) if arguments.grids else None
     with settings_in_force(arguments.accuracy, run.petsc, f"{run.path}: [petsc]", override=False) as settings:
-        yield Job(run.tool, run.well, run.formation, settings, run.text, run.path)
+        yield Job(run.tool, run.well, run.formation, settings, run.text, run.path, grids)
 
 
 def write_log(job: Job, arguments: argparse.Namespace) -> int:
@@ -99,6 +104,10 @@ def _check_options_files(command_line: list[str]) -> None:
         try:
             with open(name, encoding="utf-8", errors="replace") as file:
                 for number, line in enumerate(file, 1):
+                    if line.startswith("\ufeff") or "\0" in line:
+                        raise InputError(
+                            f"{name}: PETSc reads only UTF-8 with no byte-order mark; save it so"
+                        )
                     first = line.partition("#")[0].split()[:1]
                     if first and not first[0].startswith(("-", "alias")):
                         raise InputError(

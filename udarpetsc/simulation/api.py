@@ -11,6 +11,7 @@ from udarpetsc.collective import together
 from udarpetsc.earth.formation import Formation
 from udarpetsc.errors import InputError
 from udarpetsc.files.results import Result, load_result
+from udarpetsc.simulation.grids import Grids
 from udarpetsc.simulation.job import Job
 from udarpetsc.simulation.log import Output, run_log
 from udarpetsc.simulation.options import settings_in_force
@@ -27,6 +28,7 @@ def simulate(
     *,
     accuracy: float = Settings.accuracy,
     options: Mapping[str, Any] | None = None,
+    grids: Grids | None = None,
     output: str | os.PathLike | None = None,
     resume: bool = False,
     overwrite: bool = False,
@@ -40,12 +42,14 @@ def simulate(
     `accuracy`, are flagged in the result and give a RuntimeWarning.
 
     `options` are PETSc options for this call, such as {"udar_rtol": 1e-7}. With `output`, each point goes to
-    that HDF5 file as it finishes; an existing file needs `resume` or `overwrite`.
+    that HDF5 file as it finishes; an existing file needs `resume` or `overwrite`. `grids` from
+    `freeze_grids` replace the automatic ones, so that the log is smooth in the formation.
     """
     check_types(tool, well, formation)
     destination = Output(None if output is None else Path(output), resume, overwrite)
     with settings_in_force(accuracy, options) as settings:
-        return result_of(Job(tool, well, formation, settings), communicator(comm), destination, progress)
+        job = Job(tool, well, formation, settings, grids=grids)
+        return result_of(job, communicator(comm), destination, progress)
 
 
 def result_of(job: Job, comm: Any, output: Output, progress: bool) -> Result:

@@ -1,11 +1,9 @@
 """How long a log will take, from a rate measured on this machine."""
 
-import dataclasses
 import heapq
 import statistics
 import time
 from collections.abc import Sequence
-from typing import Any
 
 from threadpoolctl import threadpool_limits
 
@@ -42,16 +40,16 @@ def _short_trial(job: Job, index: int, cost: Cost) -> tuple[Job, float]:
     while work > TRIAL_WORK:
         step, accuracy = trial.settings.step, trial.settings.accuracy
         if step is not None and step < job.tool.spacings.min() / 8:
-            trial = _with_settings(trial, step=1.25 * step)
+            trial = trial.with_settings(step=1.25 * step)
         elif step is None and accuracy < LOOSEST_ACCURACY:
-            trial = _with_settings(trial, accuracy=1.5 * accuracy)
+            trial = trial.with_settings(accuracy=1.5 * accuracy)
         else:
             break
         plan = trial.plan(index)
         work, unknowns = plan.work, plan.unknowns
     # One hard point, refined far beyond its plan, would be slow and say little about the others.
     limit = min(job.settings.max_unknowns, 3 * unknowns)
-    return _with_settings(trial, monitor=False, view=False, threads=1, max_unknowns=limit), work
+    return trial.with_settings(monitor=False, view=False, threads=1, max_unknowns=limit), work
 
 
 def wall_seconds(costs: dict[int, Cost], sizes: Sequence[int], rate: float) -> float:
@@ -62,7 +60,3 @@ def wall_seconds(costs: dict[int, Cost], sizes: Sequence[int], rate: float) -> f
         free_at, size = groups[0]
         heapq.heapreplace(groups, (free_at + rate * costs[index].work / size, size))
     return max(groups)[0]
-
-
-def _with_settings(job: Job, **changes: Any) -> Job:
-    return dataclasses.replace(job, settings=dataclasses.replace(job.settings, **changes))

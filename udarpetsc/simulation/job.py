@@ -1,10 +1,12 @@
 """What is to be done at each point of a log."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, ClassVar
 
 from udarpetsc.earth.formation import Formation
+from udarpetsc.errors import InputError
+from udarpetsc.simulation.grids import Grids
 from udarpetsc.simulation.outcome import PointResult
 from udarpetsc.simulation.plan import PointPlan, plan_point
 from udarpetsc.simulation.settings import Settings
@@ -25,20 +27,34 @@ class Job:
     settings: Settings
     run_text: str = ""
     run_path: Path | None = None
+    grids: Grids | None = None  # frozen ones, in place of those that the formation would get
+
+    def __post_init__(self) -> None:
+        if self.grids is not None:
+            if not isinstance(self.grids, Grids):
+                raise InputError(f"grids: must come from freeze_grids, not be a {type(self.grids).__name__}")
+            self.grids.check(self.tool, self.well)
 
     def plan(self, index: int) -> PointPlan:
         """The point's grids and cost. Uses no MPI, and is the same on every rank."""
+        if self.grids is not None:
+            return self.grids.plan(index, self.settings)
         return plan_point(self.tool, self.frame(index), self.formation, self.settings)
 
     def solve(self, index: int, comm: Any) -> PointResult:
         """The point's result, which counts on rank zero of the mpi4py `comm`. Collective."""
         from udarpetsc.simulation.point import solve_point
 
-        return solve_point(self.tool, self.frame(index), self.formation, self.settings, comm)
+        plan = None if self.grids is None else self.plan(index)
+        return solve_point(self.tool, self.frame(index), self.formation, self.settings, comm, plan)
 
     def parameters(self) -> dict[str, Any]:
-        """A subclass's own choices by the names users know, as JSON values; a change forbids resuming."""
-        return {}
+        """The job's own choices by the names users know, as JSON values; a change forbids resuming."""
+        return {} if self.grids is None else {"the frozen grids": self.grids.fingerprint()}
+
+    def with_settings(self, **changes: Any) -> "Job":
+        """The same job with some settings changed."""
+        return replace(self, settings=replace(self.settings, **changes))
 
     def frame(self, index: int) -> Frame:
         """The tool's frame at a point."""

@@ -32,6 +32,7 @@ from udarpetsc.simulation.schedule import (
     counted,
     describe_groups,
     group_sizes,
+    most_unknowns,
     plan_costs,
 )
 from udarpetsc.simulation.stopping import StopRequest
@@ -86,7 +87,8 @@ def run_log(job: Job, comm: Any, output: Output, progress: bool = True) -> Path 
                         stack.callback(store.close)
                 pending = comm.bcast(np.flatnonzero(~store.done).tolist() if store else None)
                 costs = plan_costs(job, pending, comm, progress, stop.check)
-                sizes = group_sizes(job, costs, comm.size, memory_per_rank(comm))
+                memory = memory_per_rank(comm)
+                sizes = group_sizes(job, costs, comm.size, memory)
                 with together(comm):
                     stop.check()
                     if store:
@@ -98,6 +100,10 @@ def run_log(job: Job, comm: Any, output: Output, progress: bool = True) -> Path 
             raise
         if store and progress:
             _announce(job, len(pending), sizes, comm.size, output)
+        if (fitting := most_unknowns(costs, min(sizes) * memory)) < job.settings.max_unknowns:
+            job = job.with_settings(max_unknowns=fitting)
+            if store and progress:
+                say(f"note: for lack of memory, grids are not refined beyond {fitting:,} unknowns")
         with _stage("Solve"):
             _solve(job, comm, sizes, costs, store, output, stop, progress)
         return store.source if store else None

@@ -90,6 +90,13 @@ def group_sizes(job: Job, costs: dict[int, Cost], ranks: int, memory_per_rank: f
     return sizes if asked else [min(size, useful) for size in sizes]
 
 
+def most_unknowns(costs: dict[int, Cost], memory: float) -> int:
+    """The largest grid to which a point may be refined, by a group that has `memory` bytes."""
+    # Twice the plan's bytes, since a recursion that stalls in single precision is repeated in double.
+    per_unknown = 2 * max((cost.memory / cost.unknowns for cost in costs.values()), default=1)
+    return max(1, int(memory / per_unknown))
+
+
 def describe_groups(sizes: Sequence[int], ranks: int) -> str:
     """Such as "2 groups of 2 to 3 ranks"."""
     span = f"{min(sizes)} to {max(sizes)}" if min(sizes) < max(sizes) else str(sizes[0])
