@@ -48,12 +48,15 @@ def limit_growth(positions: Floats, steps: Floats, growth: float) -> Floats:
     return np.minimum(upwards, downwards)
 
 
-def fit_axis(positions: Floats, steps: Floats, pins: list[tuple[float, float]], whole: bool = True) -> Axis:
+def fit_axis(
+    positions: Floats, steps: Floats, pins: list[tuple[float, float]], shortest: Floats | None
+) -> Axis:
     """An axis with about the wanted `steps` at `positions`, both in metres.
 
     A pin is a position and the room it needs, in steps; it gets a node if no earlier pin is closer than that.
     A rock boundary that sits on a node at every level adds an error that falls smoothly with the step, and so
-    can be extrapolated away. With `whole`, steps at whole levels are in the exact ratio of the levels.
+    can be extrapolated away. For that, each stretch between pins is rounded to whole steps, unless it is
+    thinner than the `shortest` step allowed there, or `shortest` is None.
     """
     density = 1 / steps
     counts = np.concatenate([[0], np.cumsum(np.diff(positions) * (density[1:] + density[:-1]) / 2)])
@@ -64,6 +67,8 @@ def fit_axis(positions: Floats, steps: Floats, pins: list[tuple[float, float]], 
             kept.append(count)
     pinned = np.sort([0, *kept, counts[-1]])
     stretches = np.diff(pinned)
-    if whole:
-        stretches = np.where(stretches < THIN_STRETCH, stretches, np.maximum(np.ceil(stretches - 0.4), 1))
+    if shortest is not None:
+        middles = (pinned[1:] + pinned[:-1]) / 2
+        thin = stretches < np.clip(np.interp(middles, counts, shortest / steps), THIN_STRETCH, 0.6)
+        stretches = np.where(thin, stretches, np.maximum(np.ceil(stretches - 0.4), 1))
     return Axis(counts, positions, pinned, stretches)

@@ -35,6 +35,7 @@ MARGIN = 0.07  # spacings of uniform grid beyond the coils
 REACH = 4.0  # spacings from the coils to the boundary
 FAINTEST = 9.0  # skin depths per spacing at which the signal falls to 1 % of that in air
 FINEST = 1 / 60  # spacings; no bed asks for a shorter step
+RESISTIVE_STEP = 0.7  # of the step between the coils: the shortest in the most resistive rock
 WEAKEST_PIN = 1e-3  # induction number of a boundary's contrast over one step, times its importance
 MOST_PINS = 48
 WEAKEST_OBLIQUE = 0.15  # skin depths of an oblique boundary's contrast in an eighth of the spacing
@@ -115,28 +116,36 @@ def design_family(
     planes = [formation.planes(frame, axis, reach + spacings.max()) for axis in range(3)]
     exposed = _coils_at_oblique_boundaries(formation, frame, coils, pairs, planes)
 
-    axes, profiles, finest = [], [], []
-    for axis in range(3):
-        profile = probe_profile(formation, frame, coils, axis, reach)
+    profiles = [probe_profile(formation, frame, coils, axis, reach) for axis in range(3)]
+    resistivity = max(profile.resistivity.max() for profile in profiles)
+    core = min(
+        _core_step(path, pair, axis) for path, pair in zip(paths, pairs, strict=True) for axis in range(3)
+    )
+
+    axes, fastest = [], 0.0
+    for axis, profile in enumerate(profiles):
         positions = profile.positions
         steps, importance = _wanted_steps(profile, coils[:, axis], pairs, paths, axis, uniform)
-        for coil in () if uniform else coils[exposed, axis]:
-            steps = np.minimum(
-                steps, np.interp(coil, positions, steps) / 2 + GROWTH * np.abs(positions - coil)
-            )
-        steps = limit_growth(positions, steps, GROWTH) / density
+        steps = limit_growth(positions, steps, GROWTH)
+        # Short steps in resistive rock set the number of Lanczos steps, and the field is smooth there.
+        shortest = RESISTIVE_STEP * core / np.sqrt(profile.conductivity.max(axis=1) * resistivity)
+        if not uniform:
+            steps = np.maximum(steps, shortest)
+            for coil in coils[exposed, axis]:
+                near_coil = np.interp(coil, positions, steps) / 2 + GROWTH * np.abs(positions - coil)
+                steps = np.minimum(steps, near_coil)
+        steps, shortest = steps / density, shortest / density
         pins = _pins(formation, frame, coils, axis, planes[axis], positions, steps, importance)
-        axes.append(fit_axis(positions, steps, pins, whole=not uniform))
-        profiles.append(profile)
-        finest.append(steps.min())
-    resistivity = max(profile.resistivity.max() for profile in profiles)
+        axes.append(fit_axis(positions, steps, pins, None if uniform else shortest))
+        in_slabs = 1 / profile.conductivity.min(axis=1) if axis == 2 else resistivity
+        fastest += float((in_slabs / steps**2).max()) / MU0
     conductivity = profiles[2].conductivity[np.abs(profiles[2].positions) < spacings.max()].mean()
     return GridFamily(
         frame,
         (axes[0], axes[1], axes[2]),
         coils,
         oblique=bool(exposed.any()),
-        fastest_decay=float(resistivity / MU0 * np.sum(np.power(finest, -2.0))),
+        fastest_decay=fastest,
         slowest_decay=float(1 / (MU0 * conductivity * spacings.max() ** 2)),
     )
 

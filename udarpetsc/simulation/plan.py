@@ -17,7 +17,8 @@ from udarpetsc.survey.tool import Tool
 FIRST_LEVELS = (2.0, 3.0, 4.0)
 QUADRATURE_SHARE = 0.2  # of the requested accuracy
 TIGHTEST_SINGLE = 2e-4  # below this tolerance, rounding in single precision starts to matter
-WIDEST_SHARED_SPACINGS = 2.5  # beyond this ratio a shared grid never pays, and is not even designed
+SET_UP_WORK = 1e6  # unknown-steps that take as long as setting up a small grid
+WIDEST_SHARED_SPACINGS = 1.8  # beyond this ratio a shared grid never pays, and is not even designed
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,15 +52,15 @@ class GroupPlan:
 
     def steps(self, level: float) -> float:
         """A rough forecast of the Lanczos steps on `level`."""
-        slowest = 2 * np.pi * self.frequencies.min() + self.family.slowest_decay
-        return float(0.2 * np.log(10 / self.rtol) * level * np.sqrt(self.family.fastest_decay / slowest))
+        slowest = 2 * np.pi * self.frequencies.min() + 0.3 * self.family.slowest_decay
+        return float(0.24 * np.log(10 / self.rtol) * level * np.sqrt(self.family.fastest_decay / slowest))
 
     @property
     def work(self) -> float:
         """Forecast unknowns times steps over all levels, in units of a block of six columns."""
         width = self.block_size / 6
         unknown_steps = sum(self.family.unknowns(level) * self.steps(level) for level in self.levels)
-        return width * (1 + width) / 2 * unknown_steps
+        return width * (7 + width) / 8 * unknown_steps + SET_UP_WORK * len(self.levels)
 
 
 @dataclass(frozen=True, eq=False)
