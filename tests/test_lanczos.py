@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from assembled import FREQUENCIES, Assembled, Rough, gap_judge, misfit, random_dipoles, uneven_grid
 
-from udarpetsc.backend import MPI
+from udarpetsc.backend import MPI, PETSc
 from udarpetsc.errors import InputError
 from udarpetsc.krylov import kernels
 from udarpetsc.krylov.lanczos import Lanczos, replay
@@ -56,6 +56,16 @@ def test_quadrature_agrees_with_a_direct_solve(width, kernel, precision, toleran
 def test_every_instruction_set_with_threads(instructions, width, precision, tolerance, monkeypatch):
     monkeypatch.setenv("UDAR_INSTRUCTIONS", instructions)
     check_against_direct_solve(random_dipoles(GRID, width), tolerance, precision=precision, threads=2)
+
+
+@pytest.mark.parametrize("kernel", ["fused", "bv"])
+@pytest.mark.parametrize("storage", ["vecs", "contiguous", "mat"])
+def test_every_bv_type(kernel, storage):
+    PETSc.Options()["bv_type"] = storage
+    try:
+        check_against_direct_solve(random_dipoles(GRID, 3) * 2, 1e-6, kernel=kernel)
+    finally:
+        del PETSc.Options()["bv_type"]
 
 
 def test_the_recurrence_gives_the_rules_as_they_are_defined():
@@ -217,14 +227,14 @@ def test_a_replay_builds_the_electric_field(kernel, precision, tolerance):
         matrix = matrix + shifts(96e3, operator.scale) * np.eye(len(matrix))
         weights = np.linalg.solve(matrix, np.eye(len(matrix), 3) @ recursion.beta[0]).reshape(-1, 3, 3)
         with operator.blocks(3) as blocks:
-            field = kernels.new_block(6, operator.layout.own.size, blocks.dtype)
+            field = np.zeros((operator.mat.getSize()[0], 3), complex)
 
             def add(i, block, factor):
-                kernels.accumulate(field, block, (factor @ weights[i]).view(float))
+                field[...] += block.reshape(3, -1).T @ factor @ weights[i]
 
             replay(blocks, operator.start(dipoles), recursion, add)
         _, slots = operator.layout.locate(assembled.e_nodes)
-        unknowns = (field[::2] + 1j * field[1::2]).reshape(3, -1).T[operator.layout.entries(slots)]
+        unknowns = field[operator.layout.entries(slots)]
         electric = operator.roots(assembled.e_nodes, slots) @ unknowns / np.sqrt(operator.scale)
     expected = assembled.solve(assembled.sources(dipoles), 96e3)
     assert misfit(electric.transpose(1, 0, 2).reshape(-1, 3), expected) < 1e-4

@@ -171,11 +171,13 @@ class FusedBlocks(Blocks):
         self._first_passes = [operator.bind(newest, before) for newest, before in pairs]
         self._a, self._b = np.zeros((2, width, width))
         self._grams = np.zeros((threads, width, width))
-        self._work = [kernels.combination_work(width, width) for _ in range(threads)]
+        self._work = [
+            kernels.aligned_zeros((kernels.LANES + 2, width, width), self.dtype) for _ in range(threads)
+        ]
         self._tasks = [
             [
                 kernels.Combination(
-                    *(kernels.instructions(), self.dtype == np.float32, width, width),
+                    *(kernels.instructions(), self.dtype == np.float32, width),
                     *(operator.chunks * thread // threads, operator.chunks * (thread + 1) // threads),
                     *(kernels.Block.of(before), kernels.Block.of(newest)),
                     *(self._a.ctypes.data, self._b.ctypes.data, None, self._work[thread].ctypes.data),

@@ -3,12 +3,12 @@
 
 struct combination {
     int64_t instructions, single;
-    int64_t rows, width; /* columns of the source and of the target */
+    int64_t width;
     int64_t start, stop; /* chunks */
     struct block source, target;
-    const double *a, *b; /* upper triangular (width, width), and (rows, width) */
+    const double *a, *b; /* (width, width); a is upper triangular */
     double *gram;        /* its upper triangle is added to; NULL if not wanted */
-    void *work;          /* zeroed before the first call */
+    void *work;          /* (LANES + 2, width, width), zeroed before the first call */
 };
 
 #define TEMPLATE "combine.h"

@@ -52,7 +52,7 @@ class Combination(ctypes.Structure):
     """`struct combination` of combine.c."""
 
     _fields_ = (
-        *integers("instructions", "single", "rows", "width", "start", "stop"),
+        *integers("instructions", "single", "width", "start", "stop"),
         ("source", Block),
         ("target", Block),
         *pointers("a", "b", "gram", "work"),
@@ -86,26 +86,6 @@ def aligned_zeros(shape: Sequence[int], dtype: DTypeLike) -> np.ndarray:
 def new_block(width: int, chunks: int, dtype: DTypeLike) -> np.ndarray:
     """A zero block with its columns interleaved by chunks, so that a pass over it is one stream."""
     return aligned_zeros((chunks, width, CHUNK), dtype).transpose(1, 0, 2)
-
-
-def combination_work(rows: int, width: int) -> np.ndarray:
-    """Work space for a Combination."""
-    return aligned_zeros(((LANES + 1) * width * width + rows * width,), np.float64)
-
-
-def accumulate(target: np.ndarray, source: np.ndarray, weights: np.ndarray) -> None:
-    """Add `source` times `weights` (source columns, target columns) to `target`; blocks of one precision."""
-    rows, width = len(source), len(target)
-    if target.dtype != source.dtype or target.shape[1:] != source.shape[1:] or weights.shape != (rows, width):
-        raise ValueError("the blocks and the weights do not match")
-    identity, weights = np.eye(width), np.ascontiguousarray(weights, np.float64)
-    work = combination_work(rows, width)
-    task = Combination(
-        *(instructions(), target.dtype == np.float32, rows, width, 0, target.shape[1]),
-        *(Block.of(source), Block.of(target), identity.ctypes.data, weights.ctypes.data, None),
-        work.ctypes.data,
-    )
-    function("combine", None, ctypes.c_void_p)(ctypes.addressof(task))
 
 
 class Team:

@@ -40,7 +40,7 @@ INLINE void NAME(add_columns)(VECTOR sum[3][3], int count, const REAL *x, int64_
 }
 
 /* Columns first .. first + count of one chunk of `mix`. */
-INLINE void NAME(mix_tile)(struct block y, const REAL *a, struct block x, const REAL *b, int rows, int width,
+INLINE void NAME(mix_tile)(struct block y, const REAL *a, struct block x, const REAL *b, int width,
                            int first, int count)
 {
     for (int lane = 0; lane < LANES; lane += SPAN) {
@@ -55,7 +55,7 @@ INLINE void NAME(mix_tile)(struct block y, const REAL *a, struct block x, const 
         }
         UNROLL for (int c = 0; c < count; c++)
             if (a) NAME(prefetch)(lane, (REAL *)x.data + lane + (first + c) * x.column + AHEAD * x.chunk, LANES);
-        NAME(add_columns)(sum, count, (REAL *)x.data + lane, x.column, rows, b + first, width);
+        NAME(add_columns)(sum, count, (REAL *)x.data + lane, x.column, width, b + first, width);
         out += first * y.column;
         UNROLL for (int c = 0; c < count; c++, out += y.column) {
             OPAQUE(out);
@@ -65,13 +65,13 @@ INLINE void NAME(mix_tile)(struct block y, const REAL *a, struct block x, const 
     }
 }
 
-/* One chunk of y = y a + x b. `a` is upper triangular (width, width), or NULL for zero; `b` is (rows, width).
+/* One chunk of y = y a + x b. Both are (width, width); `a` is upper triangular, or NULL for zero.
    The last columns come first, so that y can be overwritten. */
-INLINE void NAME(mix)(struct block y, const REAL *a, struct block x, const REAL *b, int rows, int width)
+INLINE void NAME(mix)(struct block y, const REAL *a, struct block x, const REAL *b, int width)
 {
     int first = width;
-    while (first % 3) NAME(mix_tile)(y, a, x, b, rows, width, --first, 1);
-    UNROLL for (; first > 0; first -= 3) NAME(mix_tile)(y, a, x, b, rows, width, first - 3, 3);
+    while (first % 3) NAME(mix_tile)(y, a, x, b, width, --first, 1);
+    UNROLL for (; first > 0; first -= 3) NAME(mix_tile)(y, a, x, b, width, first - 3, 3);
 }
 
 INLINE void NAME(dot_tile)(VECTOR *sums, int width, struct block x, int row, int rows, struct block y,
@@ -111,7 +111,7 @@ INLINE void NAME(dot)(VECTOR *sums, int width, struct block x, struct block y, i
 }
 
 /* Moves the lanes of `sums` into `total`. */
-static TARGET void NAME(settle)(double *total, VECTOR *sums, int width)
+static TARGET __attribute__((unused)) void NAME(settle)(double *total, VECTOR *sums, int width)
 {
     for (int i = 0; i < width * width; i++) {
         double parts[2] = {0};

@@ -143,7 +143,7 @@ INLINE void NAME(sweep_width)(const struct sweep *task, int width)
             for (int64_t start = 0; start < count; start += BATCH) {
                 const int64_t end = least(start + BATCH, count);
                 for (int64_t k = start; k < end; k++) {
-                    if (task->coupling) NAME(mix)(addend, 0, FROM(target, k), coupling, width, width);
+                    if (task->coupling) NAME(mix)(addend, 0, FROM(target, k), coupling, width);
                     NAME(advance)(&planes, slot + k * LANES, 3, width, FROM(source, k), ahead + k * step,
                                   weights + (chunk + k) * CHUNK, here + k * 6 * LANES, addend,
                                   FROM(current, k), FROM(target, k));
