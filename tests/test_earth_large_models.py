@@ -116,8 +116,12 @@ def test_a_changed_file_is_noticed_even_with_its_old_time(path):
     assert model.fingerprint() != before[0] and len(stores(path.parent)) == 1
 
 
-def test_a_damaged_store_is_made_again(path, in_memory):
+def test_a_damaged_store_is_not_believed(path, in_memory):
     GridModel.open(path).prepare()
+    with open(stores(path.parent)[0], "r+b") as store:
+        store.seek(1000)
+        store.write(bytes(100))
+    assert np.array_equal(GridModel.open(path).average(MESH), in_memory.average(MESH))
     os.truncate(stores(path.parent)[0], 5000)
     model = GridModel.open(path)
     model.prepare()
@@ -222,3 +226,24 @@ def test_what_is_not_a_grid_file_is_refused(tmp_path):
     (tmp_path / "model.h5").write_text("north,east")
     with pytest.raises(InputError, match=r"model\.h5: cannot be read as HDF5"):
         GridModel.open(tmp_path / "model.h5")
+
+
+def test_masked_cells_and_absurd_sizes_are_refused():
+    with pytest.raises(InputError, match="rh: has masked values"):
+        GridModel([0, 1, 2], [0, 1], [0, 1], np.ma.masked_equal([[[1.0]], [[999.0]]], 999))
+    with pytest.raises(InputError, match=r"rh: the grid has 1e\+12 cells"):
+        GridModel(*[np.arange(10_001.0)] * 3, 1.0)
+
+
+def test_a_full_disk_is_reported_and_leaves_nothing_behind(path):
+    script = (
+        "import resource, sys, udarpetsc; resource.setrlimit(resource.RLIMIT_FSIZE, (50_000, 50_000))\n"
+        "try: udarpetsc.GridModel.open(sys.argv[1]).prepare()\n"
+        "except udarpetsc.InputError as error: print(error)"
+    )
+    environment = os.environ | {"UDARPETSC_CACHE": str(path.parent)}
+    run = subprocess.run(
+        [sys.executable, "-Bc", script, path], capture_output=True, text=True, env=environment, timeout=60
+    )
+    assert (run.returncode, run.stderr) == (0, "")
+    assert "cannot store its coarse levels" in run.stdout and not stores(path.parent)

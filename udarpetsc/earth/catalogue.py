@@ -124,7 +124,7 @@ class Catalogue(Formation):
         for rock, channel in enumerate(self.channels, len(rocks)):
             position, inside = _restored(channel.position, self._fault_planes), leaf(rock)
             for normal, offset in channel.faces(self.layers.normal):
-                inside = tree.split(*_unit(normal, offset + normal @ position), inside, root)
+                inside = tree.split(*_unit(normal, offset + float(normal @ position)), inside, root)
             root = inside
         for normal, offset, slip in reversed(self._fault_planes):
             root = tree.split(normal, offset, root, root, -slip)
@@ -158,7 +158,7 @@ class Catalogue(Formation):
         if not len(normals) and rock.rh == rock.rv and self.shape == (1,):
             return np.empty((0, 3))
         normals, kind = np.unique(normals * np.where(normals[:, 2:] < 0, -1, 1), axis=0, return_inverse=True)
-        strengths = np.bincount(kind.ravel(), strengths)
+        strengths = np.bincount(kind.ravel(), strengths).astype(np.float64)
         # A level contact or an unconformity that outweighs the beds takes their place.
         cosines = np.abs(normals @ rock.axis)
         gentle = strengths * (cosines > FAULT_COSINE)

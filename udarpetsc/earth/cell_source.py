@@ -36,6 +36,13 @@ def within(window: Window, outer: Window) -> Window:
     return tuple(slice(w.start - o.start, w.stop - o.start) for w, o in zip(window, outer, strict=True))
 
 
+def overlap(first: Window, second: Window) -> Window:
+    """The cells that two windows share."""
+    return tuple(
+        slice(max(a.start, b.start), min(a.stop, b.stop)) for a, b in zip(first, second, strict=True)
+    )
+
+
 def open_hdf5(path: Path) -> h5py.File:
     """An HDF5 file for reading, or an InputError that does not repeat its name."""
     if not path.is_file():

@@ -12,6 +12,8 @@ from udarpetsc.errors import InputError
 
 def numbers(field: str, values: ArrayLike) -> Floats:
     """A read-only copy of `values` as real numbers."""
+    if np.ma.is_masked(values):
+        raise InputError(f"{field}: has masked values; fill them first")
     try:
         given = np.asarray(values)
     except ValueError:

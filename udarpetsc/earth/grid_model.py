@@ -24,6 +24,7 @@ from udarpetsc.survey.frames import Frame, bedding_normal, tool_axes
 
 Field = ArrayLike | StoredField
 FIELD_OF = dict(zip(PARAMETERS, FIELDS, strict=True))
+MOST_CELLS = 10**11  # beyond this, the table of tiles itself is too slow to scan
 
 
 class GridModel(Formation):
@@ -49,6 +50,8 @@ class GridModel(Formation):
         rotation: ArrayLike = 0.0,
     ) -> None:
         self.edges = tuple(map(_checked_edges, grid_file.EDGES, (north_edges, east_edges, tvd_edges)))
+        if (count := math.prod(self.shape)) > MOST_CELLS:
+            raise InputError(f"rh: the grid has {count:.2g} cells; the limit is {MOST_CELLS:.0e}")
         self.origin = checks.coordinates("origin", origin, "north", "east")
         self.rotation = checks.number("rotation", rotation)
         self.frame = Frame(np.append(self.origin, 0.0), _without_rounding(tool_axes(0.0, self.rotation)))
@@ -108,7 +111,7 @@ class GridModel(Formation):
     def _checked_field(self, name: str, values: Field) -> Floats | StoredField:
         if isinstance(values, StoredField):
             return values
-        array = np.asarray(values) if isinstance(values, np.ndarray) else checks.numbers(name, values)
+        array = values if isinstance(values, np.ndarray) else checks.numbers(name, values)
         if array.ndim and array.shape != self.shape:
             raise InputError(
                 f"{name}: expected shape {self.shape} (north, east, tvd) from the edges, got {array.shape}"

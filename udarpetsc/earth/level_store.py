@@ -2,23 +2,25 @@
 
 import contextlib
 import fcntl
+import functools
 import hashlib
 import math
 import os
 import tempfile
+import zlib
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
+from zipfile import ZIP_DEFLATED, BadZipFile, ZipFile
 
-import h5py
 import numpy as np
 
 from udarpetsc.constants import Floats
-from udarpetsc.earth.cell_source import Window, windows, within
+from udarpetsc.earth.cell_source import extent, windows, within
 from udarpetsc.earth.digest import Digest
 from udarpetsc.earth.formation import Progress
 from udarpetsc.earth.pyramid import Pyramid
-from udarpetsc.earth.tiles import TILE, rock_states, tensor_states
+from udarpetsc.earth.tiles import TILE, Level, rock_states, tensor_states
 from udarpetsc.errors import InputError
 
 # Raise this whenever averaging or coarsening changes, so that older stores count as stale.
@@ -26,38 +28,41 @@ FORMAT = 2
 # Level 1 would be as large as the model's own file, and is quick to make where it is needed.
 FIRST_STORED = 2
 MOST_CELLS_PER_READ = 1 << 24
+DAMAGE = (OSError, KeyError, EOFError, BadZipFile, zlib.error)
 
 
 class LevelStore:
-    """One HDF5 file, which appears by renaming and so is either whole or absent.
+    """One file, which appears by renaming and so is either whole or absent.
 
-    It lies in $UDARPETSC_CACHE if that is set; else beside the model, in the user's cache or in the
-    temporary folder, whichever can be written first.
+    It is a zip of tiles: unlike HDF5, that has checksums and survives a failed write. It lies in
+    $UDARPETSC_CACHE if that is set; else beside the model, in the user's cache or in the temporary folder,
+    whichever can be written first.
     """
 
     def __init__(self, path: Path, pyramid: Pyramid) -> None:
         # The pyramid is not kept: it refers to this store, and a cycle would hold the model's file open.
-        self._path, self._level_count = path.resolve(), len(pyramid.levels)
+        self._path, self._levels = path.resolve(), pyramid.levels
         fields = pyramid.source.fields.values()
         layout = [field.identity[:3] for field in pyramid.source.stored], pyramid.rotation
-        self._name = f"{path.name}.{_hash(str(self._path), layout)[:12]}.levels"
+        self._name = f"{self._path.name}.{_hash(str(self._path), layout)[:12]}.levels"
         contents = [getattr(field, "identity", None) or float(np.asarray(field).flat[0]) for field in fields]
         self._key = _hash(FORMAT, layout, contents, [edges.tolist() for edges in pyramid.levels[0].edges])
-        self._file: h5py.File | None = None
-        self._datasets: dict[int, h5py.Dataset] = {}
+        self._archive: ZipFile | None = None
 
     def __getstate__(self) -> dict[str, Any]:
-        return {**self.__dict__, "_file": None, "_datasets": {}}
+        return {**self.__dict__, "_archive": None}
 
-    def read(self, level: int, window: Window) -> Floats | None:
-        """A window's conductivities (..., 6), or None if that level is not stored."""
-        if level < FIRST_STORED or not self._find():
-            return None
-        return self._datasets[level][window]
+    def read(self, level: int, tile: int) -> Floats | None:
+        """A tile's conductivities (..., 6), or None if it is not stored, or is damaged."""
+        with contextlib.suppress(*DAMAGE):
+            if level >= FIRST_STORED and (archive := self._find()):
+                return _read_tile(archive, level, self._levels[level], tile)
+        return None
 
     def digest(self) -> str | None:
         """The digest of the cells' values, if they have been read."""
-        return str(self._file.attrs["digest"]) if self._find() and self._file else None
+        archive = self._find()
+        return archive.comment.decode().removeprefix(self._key) if archive else None
 
     def prepare(self, pyramid: Pyramid, progress: Progress | None) -> None:
         """Make the store unless it is there. Of several processes, one does so and the rest wait."""
@@ -69,15 +74,11 @@ class LevelStore:
                 folder.mkdir(parents=True, exist_ok=True)
                 with _exclusive(folder / f"{self._name}.lock") as locked:
                     if not self._find():
-                        self._build(
-                            pyramid,
-                            folder,
-                            "" if locked else f".{os.uname().nodename}.{os.getpid()}",
-                            progress,
-                        )
+                        suffix = "" if locked else f".{os.uname().nodename}.{os.getpid()}"
+                        self._build(pyramid, folder / f"{self._name}.partial{suffix}", progress)
                 return
             except OSError as error:
-                refusals.append(f"{folder} ({os.strerror(error.errno) if error.errno else error})")
+                refusals.append(f"{folder} ({error.strerror or error})")
         raise InputError(
             f"{self._path}: cannot store its coarse levels in {' or '.join(refusals)}; "
             "set UDARPETSC_CACHE to a folder with room"
@@ -87,67 +88,63 @@ class LevelStore:
         if chosen := os.environ.get("UDARPETSC_CACHE"):
             return [Path(chosen)]
         cache = Path(os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache"))
-        return [
-            self._path.parent,
-            cache / "udarpetsc",
-            Path(tempfile.gettempdir(), f"udarpetsc-{os.getuid()}"),
-        ]
+        temporary = Path(tempfile.gettempdir(), f"udarpetsc-{os.getuid()}")
+        return [self._path.parent, cache / "udarpetsc", temporary]
 
-    def _find(self) -> bool:
-        """Open a store that matches the model as it is now, if there is one."""
-        for folder in self._folders() if self._file is None else ():
-            with contextlib.suppress(OSError, KeyError):
-                file = h5py.File(folder / self._name, "r", rdcc_nbytes=0)
-                if file.attrs.get("key") == self._key:
-                    self._datasets = {n: file[str(n)] for n in range(FIRST_STORED, self._level_count)}
-                    self._file = file
+    def _find(self) -> ZipFile | None:
+        """The store that matches the model as it is now, if there is one."""
+        for folder in self._folders() if self._archive is None else ():
+            with contextlib.suppress(*DAMAGE):
+                archive = ZipFile(folder / self._name)
+                if archive.comment.startswith(self._key.encode()):
+                    self._archive = archive
                     break
-                file.close()
-        return self._file is not None
+                archive.close()
+        return self._archive
 
-    def _build(self, pyramid: Pyramid, folder: Path, suffix: str, progress: Progress | None) -> None:
-        partial = folder / f"{self._name}.partial{suffix}"
+    def _build(self, pyramid: Pyramid, partial: Path, progress: Progress | None) -> None:
         try:
-            # Through a Python file, a full disk is an OSError rather than a failure deep in HDF5's cache.
-            with open(partial, "w+b", buffering=0) as stream:
-                with h5py.File(stream, "w", rdcc_nbytes=0) as file:
-                    file.attrs["digest"] = _write_levels(pyramid, file, progress)
-                    file.attrs["key"] = self._key
+            with open(partial, "w+b") as stream:
+                with ZipFile(stream, "w", ZIP_DEFLATED, compresslevel=1) as archive:
+                    archive.comment = (self._key + _write_levels(pyramid, archive, progress)).encode()
+                stream.flush()
                 os.fsync(stream.fileno())
-            os.replace(partial, folder / self._name)
+            os.replace(partial, partial.with_name(self._name))
         finally:
             with contextlib.suppress(OSError):
                 partial.unlink()
 
 
-def _write_levels(pyramid: Pyramid, file: h5py.File, progress: Progress | None) -> str:
+def _read_tile(archive: ZipFile, number: int, level: Level, tile: int) -> Floats:
+    return np.frombuffer(archive.read(f"{number}/{tile}"), "<f8").reshape(*extent(level.window(tile)), 6)
+
+
+def _write_levels(pyramid: Pyramid, archive: ZipFile, progress: Progress | None) -> str:
     """Fill a store, and return the digest of the model's values."""
-    digest = Digest()
-    total, done = math.prod(pyramid.source.shape), 0
-    for number, level in enumerate(pyramid.levels[FIRST_STORED:], FIRST_STORED):
-        dataset = file.create_dataset(
-            str(number), (*level.shape, 6), "f8", chunks=(*level.tile_shape, 6), compression="lzf"
-        )
-        if number > FIRST_STORED:
-            for window in windows(level.shape, level.tile_shape):
-                finer = tensor_states(file[str(number - 1)][pyramid.finer(number, window)])
-                dataset[window] = pyramid.coarsened(number, window, finer)
-            continue
-        for window, fields in _stream(pyramid):
-            if progress:
-                progress(done, total)
-            digest.add(pyramid.finer(number, window, number), fields)
-            middle = pyramid.coarsened(
-                1, pyramid.finer(number, window), rock_states(fields, pyramid.rotation)
-            )
-            dataset[window] = pyramid.coarsened(number, window, tensor_states(middle))
-            done += fields[0].size
+
+    def write(number: int, tile: int, finer: Floats) -> None:
+        tensors = pyramid.coarsened(number, pyramid.levels[number].window(tile), tensor_states(finer))
+        archive.writestr(f"{number}/{tile}", tensors.astype("<f8").tobytes())
+
+    digest, total, done = Digest(), math.prod(pyramid.source.shape), 0
+    for tile, fields in _stream(pyramid):
+        if progress:
+            progress(done, total)
+        middle = pyramid.finer(FIRST_STORED, pyramid.levels[FIRST_STORED].window(tile))
+        digest.add(pyramid.finer(1, middle), fields)
+        write(FIRST_STORED, tile, pyramid.coarsened(1, middle, rock_states(fields, pyramid.rotation)))
+        done += fields[0].size
+    for number in range(FIRST_STORED + 1, len(pyramid.levels)):
+        below, level = pyramid.levels[number - 1 : number + 1]
+        read = functools.partial(_read_tile, archive, number - 1, below)
+        for tile in range(math.prod(level.tile_count)):
+            write(number, tile, below.gathered(pyramid.finer(number, level.window(tile)), read, 6))
     if progress:
         progress(total, total)
     return digest.result()
 
 
-def _stream(pyramid: Pyramid) -> Iterator[tuple[Window, list[Floats]]]:
+def _stream(pyramid: Pyramid) -> Iterator[tuple[int, list[Floats]]]:
     """Each tile of the first stored level, with the model's values in it.
 
     Reads are as long as the file's chunks where memory allows, so that few are decompressed twice.
@@ -161,9 +158,9 @@ def _stream(pyramid: Pyramid) -> Iterator[tuple[Window, list[Floats]]]:
     for group in windows(level.shape, tiles * TILE):
         read = pyramid.finer(FIRST_STORED, group, FIRST_STORED)
         fields = pyramid.source.read(read)
-        for window in map(level.window, level.tiles_in(group)):
-            part = within(pyramid.finer(FIRST_STORED, window, FIRST_STORED), read)
-            yield window, [np.ascontiguousarray(field[part], dtype=np.float64) for field in fields]
+        for tile in level.tiles_in(group):
+            part = within(pyramid.finer(FIRST_STORED, level.window(tile), FIRST_STORED), read)
+            yield tile, [np.ascontiguousarray(field[part], dtype=np.float64) for field in fields]
 
 
 def _hash(*items: Any) -> str:

@@ -9,9 +9,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from udarpetsc.constants import Floats, Ints
-from udarpetsc.earth.cell_source import CellSource, Window, extent, within
+from udarpetsc.earth.cell_source import CellSource, Window, extent
 from udarpetsc.earth.compiled import STATE, Boxes, call
 from udarpetsc.earth.formation import Mesh
+from udarpetsc.earth.slopes import rock_slopes, tensor_slopes
 from udarpetsc.earth.tiles import Level, LevelView, rock_states, tensor_states
 
 # A model with no more cells than this is read at once, and its boxes get the larger limits below.
@@ -73,9 +74,9 @@ class Pyramid:
                 self.levels.append(coarse)
                 self._cuts.append(cuts)
             widest *= 2
-        # Gives a window's conductivities (..., 6) on a level that was prepared earlier, or else None.
-        self.stored: Callable[[int, Window], Floats | None] | None = None
-        self._cache: OrderedDict[tuple[int, int], Floats] = OrderedDict()
+        # Gives a tile's conductivities (..., 6) on a level that was prepared earlier, or else None.
+        self.stored: Callable[[int, int], Floats | None] | None = None
+        self._cache: OrderedDict[tuple, Floats] = OrderedDict()
         self._cached_bytes = 0
 
     def finer(self, level: int, window: Window, steps: int = 1) -> Window:
@@ -108,31 +109,45 @@ class Pyramid:
         """The states (..., STATE) of a window's cells."""
         if level == 0:
             return rock_states(self.source.read(window), self.rotation)
-        states = np.empty((*extent(window), STATE))
-        for tile in self.levels[level].tiles_in(window):
-            cells = self.levels[level].window(tile)
-            both = overlap(window, cells)
-            states[within(both, window)] = self.tile(level, tile)[within(both, cells)]
-        return states
+        return self.levels[level].gathered(window, lambda tile: self.tile(level, tile), STATE)
 
     def tile(self, level: int, tile: int) -> Floats:
         """The states of one tile, in the full tile shape."""
-        if (level, tile) in self._cache:
-            self._cache.move_to_end((level, tile))
-            return self._cache[level, tile]
+        return self._kept((level, tile), lambda: self._tile_states(level, tile))
+
+    def slopes(self, level: int, window: Window, parameters: Sequence[str]) -> Floats:
+        """The derivatives (..., n, STATE) of a window's states.
+
+        On level 0 they are in `parameters`, and on the others in the six entries of the conductivity.
+        """
+        if level == 0:
+            return rock_slopes(self.source.read(window), self.rotation, parameters)
+        return tensor_slopes(self.states(level, window)[..., :6], np.eye(6))
+
+    def tile_slopes(self, level: int, tile: int, parameters: Sequence[str]) -> Floats:
+        """The slopes of one tile, in the full tile shape."""
+        key = (level, tile, () if level else tuple(parameters))
+        return self._kept(key, lambda: self.slopes(level, self.levels[level].window(tile), parameters))
+
+    def _tile_states(self, level: int, tile: int) -> Floats:
         window = self.levels[level].window(tile)
         if level == 0:
-            states = self.states(0, window)
-        else:
-            tensors = self.stored(level, window) if self.stored else None
-            if tensors is None:
-                tensors = self.coarsened(level, window, self.states(level - 1, self.finer(level, window)))
-            states = tensor_states(tensors)
-        states = self._cache[level, tile] = self.levels[level].padded(states)
-        self._cached_bytes += states.nbytes
+            return self.states(0, window)
+        tensors = self.stored(level, tile) if self.stored else None
+        if tensors is None:
+            tensors = self.coarsened(level, window, self.states(level - 1, self.finer(level, window)))
+        return tensor_states(tensors)
+
+    def _kept(self, key: tuple, make: Callable[[], Floats]) -> Floats:
+        """A tile's values from the cache, or made and kept there. The key starts with the level."""
+        if key in self._cache:
+            self._cache.move_to_end(key)
+            return self._cache[key]
+        values = self._cache[key] = self.levels[key[0]].padded(make())
+        self._cached_bytes += values.nbytes
         while self._cached_bytes > CACHE_BYTES:
             self._cached_bytes -= self._cache.popitem(last=False)[1].nbytes
-        return states
+        return values
 
     def choose_levels(self, boxes: Boxes) -> tuple[NDArray[np.int8], Floats]:
         """Each box's level, and its volume in cells of level 0. Neither depends on the rock."""
@@ -141,14 +156,17 @@ class Pyramid:
         call("udar_choose_levels", boxes, views, len(views), *self.limits, chosen, sizes)
         return chosen, sizes
 
-    def batches(self, boxes: Boxes, chosen: NDArray[np.int8]) -> Iterator[Batch]:
-        """The boxes by level, in groups whose tiles fit in memory. A box of level -1 is in none."""
+    def batches(self, boxes: Boxes, chosen: NDArray[np.int8], copies: int = 1) -> Iterator[Batch]:
+        """The boxes by level, in groups whose tiles fit in memory `copies` times. Level -1 is skipped."""
         for level in np.flatnonzero(np.bincount(chosen.ravel() + 1)[1:]).tolist():
             waiting = [chosen]
             while waiting:
                 group = waiting.pop()
                 tiles = self.levels[level].tiles_under(boxes, group, level)
-                if len(tiles) <= MOST_TILES_PER_CALL or len(members := np.flatnonzero(group == level)) == 1:
+                if (
+                    copies * len(tiles) <= MOST_TILES_PER_CALL
+                    or len(members := np.flatnonzero(group == level)) == 1
+                ):
                     yield Batch(level, group, tiles)
                     continue
                 for half in np.array_split(members, 2):
@@ -162,10 +180,3 @@ class Pyramid:
             view = self.levels[level].view(states={tile: self.tile(level, tile) for tile in tiles})
             call("udar_average_cells", boxes, view, chosen, level, tensors)
         return tensors
-
-
-def overlap(first: Window, second: Window) -> Window:
-    """The cells that two windows share."""
-    return tuple(
-        slice(max(a.start, b.start), min(a.stop, b.stop)) for a, b in zip(first, second, strict=True)
-    )

@@ -1,15 +1,17 @@
 """The derivative of a pyramid's averages, through every level down to the model's cells."""
 
+import math
+import mmap
 from collections.abc import Mapping, Sequence
 
 import numpy as np
 
 from udarpetsc.constants import Floats
-from udarpetsc.earth.cell_source import Window, extent, within
+from udarpetsc.earth.cell_source import Window, extent, overlap, within
 from udarpetsc.earth.compiled import STATE, Boxes, call
 from udarpetsc.earth.formation import Mesh, Sensitivity
-from udarpetsc.earth.pyramid import Pyramid, overlap
-from udarpetsc.earth.slopes import rock_slopes, tensor_slopes
+from udarpetsc.earth.pyramid import Pyramid
+from udarpetsc.earth.slopes import tensor_slopes
 
 
 class Tangent:
@@ -22,7 +24,9 @@ class Tangent:
     def of_average(self, mesh: Mesh) -> Floats:
         """The change of `pyramid.average(mesh)`."""
         pyramid, boxes, change = self.pyramid, Boxes(mesh), np.zeros((*mesh.shape, 6))
-        for level, chosen, tiles in pyramid.batches(boxes, pyramid.choose_levels(boxes)[0]):
+        if not self.perturbation:
+            return change
+        for level, chosen, tiles in pyramid.batches(boxes, pyramid.choose_levels(boxes)[0], copies=2):
             view = pyramid.levels[level].view(
                 states={tile: pyramid.tile(level, tile) for tile in tiles},
                 slopes={tile: pyramid.levels[level].padded(self._of_tile(level, tile)) for tile in tiles},
@@ -31,34 +35,31 @@ class Tangent:
         return change
 
     def _of_states(self, level: int, window: Window) -> Floats:
-        pyramid, change = self.pyramid, np.zeros((*extent(window), STATE))
-        if level == 0:
-            moved = {
-                name: values[window] for name, values in self.perturbation.items() if values[window].any()
-            }
-            if moved:
-                slopes = rock_slopes(pyramid.source.read(window), pyramid.rotation, list(moved))
-                for p, values in enumerate(moved.values()):
-                    change += slopes[..., p, :] * values[..., None]
-            return change
-        for tile in pyramid.levels[level].tiles_in(window):
-            cells = pyramid.levels[level].window(tile)
-            both = overlap(window, cells)
-            change[within(both, window)] = self._of_tile(level, tile)[within(both, cells)]
-        return change
+        pyramid = self.pyramid
+        if level:
+            return pyramid.levels[level].gathered(window, lambda tile: self._of_tile(level, tile), STATE)
+        moved = {name: values[window] for name, values in self.perturbation.items() if values[window].any()}
+        if not moved:
+            return np.zeros((*extent(window), STATE))
+        changes = np.stack(list(moved.values()), axis=-1)
+        return np.einsum("...p,...ps->...s", changes, pyramid.slopes(0, window, list(moved)))
 
     def _of_tile(self, level: int, tile: int) -> Floats:
         pyramid = self.pyramid
         window = pyramid.levels[level].window(tile)
         if level == 0:
-            return self._of_states(0, window)
+            slopes = pyramid.tile_slopes(0, tile, list(self.perturbation))[within(window, window)]
+            changes = np.stack([values[window] for values in self.perturbation.values()], axis=-1)
+            return np.einsum("...p,...ps->...s", changes, slopes)
         if (level, tile) in self._coarse_tiles:
             return self._coarse_tiles[level, tile]
         finer = pyramid.finer(level, window)
         below, change = self._of_states(level - 1, finer), np.zeros((*extent(window), STATE))
         if below.any():
             block = pyramid.levels[level - 1].block(finer)
-            view = block.view(states={0: pyramid.states(level - 1, finer)}, slopes={0: below})
+            view = block.view(
+                states={0: pyramid.states(level - 1, finer)}, slopes={0: np.ascontiguousarray(below)}
+            )
             tensors = np.zeros((*extent(window), 1, 6))
             call(
                 "udar_differentiate_cells",
@@ -94,11 +95,10 @@ class Adjoint:
         chosen, sizes = pyramid.choose_levels(boxes)
         if self.floor is not None:
             chosen[self._negligible(weights, pyramid.average(mesh), sizes)] = -1
-        for level, group, tiles in pyramid.batches(boxes, chosen):
-            cells = pyramid.levels[level]
-            view = cells.view(
+        for level, group, tiles in pyramid.batches(boxes, chosen, copies=7):
+            view = pyramid.levels[level].view(
                 states={tile: pyramid.tile(level, tile) for tile in tiles},
-                slopes={tile: cells.padded(self._slopes(level, cells.window(tile))) for tile in tiles},
+                slopes={tile: pyramid.tile_slopes(level, tile, self.parameters) for tile in tiles},
                 sums={tile: self._tile_sums(level, tile) for tile in tiles},
             )
             call(
@@ -126,7 +126,7 @@ class Adjoint:
             index = tuple(i + part.start for i, part in zip(touched, model.window(tile), strict=True))
             numbers.append(np.ravel_multi_index(index, model.shape))
             rows.append(sums[touched])
-        cells = np.sort(np.concatenate(numbers))
+        cells = np.sort(np.concatenate(numbers), kind="stable")
         values = {name: np.empty((len(cells), self.columns)) for name in self.parameters}
         while rows:
             places, sums = np.searchsorted(cells, numbers.pop()), rows.pop()
@@ -137,15 +137,10 @@ class Adjoint:
     def _count(self, level: int) -> int:
         return 6 if level else len(self.parameters)
 
-    def _slopes(self, level: int, window: Window) -> Floats:
-        if level == 0:
-            return rock_slopes(self.pyramid.source.read(window), self.pyramid.rotation, self.parameters)
-        return tensor_slopes(self.pyramid.states(level, window)[..., :6], np.eye(6))
-
     def _tile_sums(self, level: int, tile: int) -> Floats:
         if tile not in self._sums[level]:
             shape = (*self.pyramid.levels[level].tile_shape, self._count(level), self.columns)
-            self._sums[level][tile] = np.zeros(shape)
+            self._sums[level][tile] = _sparse_zeros(shape)
         return self._sums[level][tile]
 
     def _negligible(self, weights: Floats, tensors: Floats, sizes: Floats) -> Floats:
@@ -167,7 +162,7 @@ class Adjoint:
         passed = np.zeros((*extent(finer), count, self.columns))
         view = below.block(finer).view(
             states={0: pyramid.states(level - 1, finer)},
-            slopes={0: self._slopes(level - 1, finer)},
+            slopes={0: pyramid.slopes(level - 1, finer, self.parameters)},
             sums={0: passed},
         )
         boxes = pyramid.levels[level].boxes(window)
@@ -184,5 +179,15 @@ class Adjoint:
         )
         for child in below.tiles_in(finer):
             both = overlap(finer, below.window(child))
-            if (share := passed[within(both, finer)]).any():
-                self._tile_sums(level - 1, child)[within(both, below.window(child))] += share
+            share = passed[within(both, finer)]
+            if (touched := share.any(axis=(3, 4))).any():
+                self._tile_sums(level - 1, child)[within(both, below.window(child))][touched] += share[
+                    touched
+                ]
+
+
+def _sparse_zeros(shape: tuple[int, ...]) -> Floats:
+    """Zeros that take memory only where written. NumPy's come in huge pages, where one cell costs 2 MB."""
+    if 8 * math.prod(shape) < 1 << 20:
+        return np.zeros(shape)
+    return np.frombuffer(mmap.mmap(-1, 8 * math.prod(shape), flags=mmap.MAP_PRIVATE)).reshape(shape)

@@ -1,13 +1,13 @@
 """One level of a grid model, cut into tiles, as the kernels take it."""
 
 import ctypes
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 
 import numpy as np
 from numpy.typing import NDArray
 
 from udarpetsc.constants import Floats
-from udarpetsc.earth.cell_source import Window
+from udarpetsc.earth.cell_source import Window, extent, overlap, within
 from udarpetsc.earth.compiled import STATE, Boxes, call
 from udarpetsc.earth.formation import Mesh
 from udarpetsc.survey.frames import Frame
@@ -53,6 +53,14 @@ class Level:
         """The tiles that a window meets."""
         ranges = (range(part.start >> self.shift, ((part.stop - 1) >> self.shift) + 1) for part in window)
         return np.ravel_multi_index(np.ix_(*ranges), self.tile_count).ravel().tolist()
+
+    def gathered(self, window: Window, of_tile: Callable[[int], Floats], width: int) -> Floats:
+        """A window's values (..., width), put together from those of its tiles."""
+        values = np.empty((*extent(window), width))
+        for tile in self.tiles_in(window):
+            both = overlap(window, self.window(tile))
+            values[within(both, window)] = of_tile(tile)[within(both, self.window(tile))]
+        return values
 
     def tiles_under(self, boxes: Boxes, chosen: NDArray[np.int8], wanted: int) -> list[int]:
         """The tiles that the boxes with `chosen == wanted` may touch."""
