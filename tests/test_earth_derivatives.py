@@ -90,10 +90,13 @@ def test_the_pieces_of_a_mesh_add_up_to_its_adjoint(model):
         )
         for a, b in ((0, 2), (2, 6))
     ]
-    total = merged(pieces, model.shared_parameters)
-    assert np.array_equal(total.cells, whole.cells)
-    for name, values in whole.values.items():
-        assert total.values[name] == pytest.approx(values, abs=1e-12)
+    running = model.adjoint_sum(["ln_rv", "dip"], 2)
+    for share in (0.25, 0.75):
+        running.add(mesh, share * weights)
+    for total in (merged(pieces, model.shared_parameters), running.finish()):
+        assert np.array_equal(total.cells, whole.cells)
+        for name, values in whole.values.items():
+            assert total.values[name] == pytest.approx(values, abs=1e-12)
 
 
 def test_one_cell_in_uniform_rock_passes_a_taylor_test():

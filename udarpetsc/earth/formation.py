@@ -3,12 +3,13 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from udarpetsc.constants import Floats, Ints
+from udarpetsc.earth.sensitivity import PartialSums, Sensitivity
 from udarpetsc.survey.frames import Frame
 
 # A symmetric tensor is stored as its six entries xx, yy, zz, xy, xz, yz.
@@ -43,14 +44,14 @@ class Rock(NamedTuple):
     axis: Floats
 
 
-class Sensitivity(NamedTuple):
-    """Derivatives of m quantities: `values[parameter]` is (n, m), for the n sorted model `cells`.
+class AdjointSum(Protocol):
+    """`average_adjoint`, summed over meshes in any frames."""
 
-    For one of the formation's `shared_parameters` it is (1, m).
-    """
+    def add(self, mesh: Mesh, weights: Floats) -> None:
+        """Add one mesh's part."""
 
-    cells: Ints
-    values: dict[str, Floats]
+    def finish(self) -> Sensitivity:
+        """The total. Call it once."""
 
 
 class Formation(ABC):
@@ -97,6 +98,20 @@ class Formation(ABC):
 
         It maps parameters to changes: arrays of `shape`, flat or not, or one number for all cells.
         """
+
+    def adjoint_sum(self, parameters: Sequence[str], columns: int, floor: Floats | None = None) -> AdjointSum:
+        """An empty sum of adjoints with m = `columns`; quicker than adding those of `average_adjoint`."""
+        shared = self.shared_parameters
+        zeros = {name: np.zeros((int(name in shared), columns)) for name in parameters}
+        return PartialSums(
+            Sensitivity(np.empty(0, np.int64), zeros),
+            lambda mesh, weights: self.average_adjoint(mesh, weights, parameters, floor),
+            shared,
+        )
+
+    def tangent_of(self, perturbation: Mapping[str, ArrayLike]) -> Callable[[Mesh], Floats]:
+        """`average_tangent` for many meshes, sharing what work it can."""
+        return lambda mesh: self.average_tangent(mesh, perturbation)
 
     @abstractmethod
     def parameter(self, name: str) -> Floats:

@@ -3,7 +3,7 @@
 import hashlib
 import math
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 
 import numpy as np
@@ -14,7 +14,7 @@ from udarpetsc.earth import checks, grid_file
 from udarpetsc.earth.cell_source import FIELDS, CellSource, StoredField, check_field, windows
 from udarpetsc.earth.compiled import PARALLEL
 from udarpetsc.earth.digest import Digest
-from udarpetsc.earth.formation import PARAMETERS, Formation, Mesh, Progress, Rock, Sensitivity
+from udarpetsc.earth.formation import PARAMETERS, AdjointSum, Formation, Mesh, Progress, Rock, Sensitivity
 from udarpetsc.earth.grid_directions import changing_edges, dominant_directions
 from udarpetsc.earth.level_store import FIRST_STORED, LevelStore
 from udarpetsc.earth.pyramid import Pyramid
@@ -155,18 +155,22 @@ class GridModel(Formation):
     def average(self, mesh: Mesh) -> Floats:
         return _expanded(self._pyramid.average(self._local(mesh)), mesh)
 
-    def average_tangent(self, mesh: Mesh, perturbation: Mapping[str, ArrayLike]) -> Floats:
+    def tangent_of(self, perturbation: Mapping[str, ArrayLike]) -> Callable[[Mesh], Floats]:
         tangent = Tangent(self._pyramid, checks.parameter_arrays(self, perturbation))
-        return _expanded(tangent.of_average(self._local(mesh)), mesh)
+        return lambda mesh: _expanded(tangent.of_average(self._local(mesh)), mesh)
+
+    def average_tangent(self, mesh: Mesh, perturbation: Mapping[str, ArrayLike]) -> Floats:
+        return self.tangent_of(perturbation)(mesh)
+
+    def adjoint_sum(self, parameters: Sequence[str], columns: int, floor: Floats | None = None) -> AdjointSum:
+        return Adjoint(self._pyramid, self._local, checks.parameter_names(parameters), columns, floor)
 
     def average_adjoint(
         self, mesh: Mesh, weights: Floats, parameters: Sequence[str], floor: Floats | None = None
     ) -> Sensitivity:
-        local = self._local(mesh)
-        weights = checks.box_weights(weights, mesh, local.shape)
-        adjoint = Adjoint(self._pyramid, checks.parameter_names(parameters), weights.shape[-1], floor)
-        adjoint.add(local, weights)
-        return adjoint.finish()
+        total = self.adjoint_sum(parameters, weights.shape[-1], floor)
+        total.add(mesh, weights)
+        return total.finish()
 
     def parameter(self, name: str) -> Floats:
         field = FIELD_OF[checks.parameter_names([name])[0]]

@@ -2,11 +2,12 @@
 
 import math
 import mmap
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 
 import numpy as np
 
 from udarpetsc.constants import Floats
+from udarpetsc.earth import checks
 from udarpetsc.earth.cell_source import Window, extent, overlap, within
 from udarpetsc.earth.compiled import STATE, Boxes, call
 from udarpetsc.earth.formation import Mesh, Sensitivity
@@ -80,21 +81,34 @@ class Tangent:
 
 
 class Adjoint:
-    """Reverse mode. A coarse cell's parameters are the six entries of its conductivity."""
+    """Reverse mode. A coarse cell's parameters are the six entries of its conductivity.
+
+    `local` takes a mesh into the model's frame, perhaps with one box standing for a row of equal ones.
+    """
 
     def __init__(
-        self, pyramid: Pyramid, parameters: Sequence[str], columns: int, floor: Floats | None
+        self,
+        pyramid: Pyramid,
+        local: Callable[[Mesh], Mesh],
+        parameters: Sequence[str],
+        columns: int,
+        floor: Floats | None,
     ) -> None:
         self.pyramid, self.parameters, self.columns = pyramid, parameters, columns
+        self._local = local
         self.floor = None if pyramid.is_small else floor
         self._sums: list[dict[int, Floats]] = [{} for _ in pyramid.levels]
 
     def add(self, mesh: Mesh, weights: Floats) -> None:
         """Add the derivatives of the sums that `weights` (*mesh.shape, 6, columns) take of the averages."""
-        pyramid, boxes = self.pyramid, Boxes(mesh)
+        local = self._local(mesh)
+        weights = checks.box_weights(weights, mesh, local.shape)
+        if weights.shape[-1] != self.columns:
+            raise ValueError(f"weights must have {self.columns} columns, not {weights.shape[-1]}")
+        pyramid, boxes = self.pyramid, Boxes(local)
         chosen, sizes = pyramid.choose_levels(boxes)
         if self.floor is not None:
-            chosen[self._negligible(weights, pyramid.average(mesh), sizes)] = -1
+            chosen[self._negligible(weights, pyramid.average(local), sizes)] = -1
         for level, group, tiles in pyramid.batches(boxes, chosen, copies=7):
             view = pyramid.levels[level].view(
                 states={tile: pyramid.tile(level, tile) for tile in tiles},
