@@ -21,11 +21,11 @@ def result(tmp_path_factory):
 def test_lasio_reads_it_back_with_units(result, tmp_path):
     assert main(["export", str(result.path), "-o", str(tmp_path / "log.las")]) == 0
     log = lasio.read(tmp_path / "log.las")
-    assert (log.version["VERS"].value, log.well["STEP"].value, log.well["STRT"].unit) == (2.0, 0, "m")
+    assert (log.version["VERS"].value, log.well["STEP"].value, log.well["STRT"].unit) == (2.0, 0, "M")
     assert log.well["WELL"].value == "A-1: north ~A 1 2 3"
     assert (log.params["SPAC_4"].value, log.params["FREQ_4"].value) == (25.3, 12e3)
     for mnemonic, unit, values in [
-        ("DEPT", "m", result.md),
+        ("DEPT", "M", result.md),
         ("INC", "deg", result.well.inclination),
         ("USDA_4", "dB", result.geosignals["USDA"][:, 4]),
         ("R_ZZP_1", "ohm.m", [2, 3, 4, 5, 6, np.nan]),
@@ -44,7 +44,7 @@ def test_even_steps_in_feet(tmp_path, depths, step):
     )
     export(load_result(write_result(tmp_path, text)), tmp_path / "log.las", length_unit="ft")
     log = lasio.read(tmp_path / "log.las")
-    assert (log.index.tolist(), log.well["STEP"].value, log.well["STOP"].unit) == (sorted(depths), step, "ft")
+    assert (log.index.tolist(), log.well["STEP"].value, log.well["STOP"].unit) == (sorted(depths), step, "FT")
     np.testing.assert_allclose(log["R_UHRP_0"], 2 + np.argsort(depths))
 
 

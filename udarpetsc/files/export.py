@@ -115,7 +115,8 @@ def _las(result: Result, well_name: str, unit: str) -> bytes:
 
     def append(mnemonic: str, curve: Curve, values: np.ndarray, description: str) -> None:
         finite = np.where(np.isfinite(values), values, np.nan)
-        log.append_curve(mnemonic, finite[order], unit=curve.unit, descr=description)
+        written = curve.unit.upper() if curve.unit == unit else curve.unit  # the standard has M and FT
+        log.append_curve(mnemonic, finite[order], unit=written, descr=description)
 
     for curve in _point_curves(result, unit):
         append(curve.mnemonic, curve, curve.values, curve.description)
