@@ -1,0 +1,112 @@
+"""CPU time per logging point against emg3d, both within 1 %: python runs/versus_emg3d.py
+
+emg3d gets every advantage that we could think of: a grid for each frequency that conforms to the model and is
+designed from the rock, the coarsest such grid that turns out to be within 1 %, the fastest of its solver
+settings, and no charge for the search or for compiling. Needs the `benchmarks` extra.
+"""
+
+import argparse
+import time
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import numpy as np
+from emg3d_solver import Emg3dPoint, emg3d_point
+from reference_cases import reference
+
+from udarpetsc import Receiver, Tool
+from udarpetsc.backend import MPI
+from udarpetsc.constants import Complexes
+from udarpetsc.earth.formation import Formation
+from udarpetsc.simulation.point import solve_point
+from udarpetsc.simulation.settings import Settings
+from udarpetsc.survey.frames import Frame
+from udarpetsc.survey.misfit import misfit
+
+LIMIT = 0.01
+POINTS = {"reservoir": 1, "landing": 1, "fault": 0}
+LEVELS = (2, 2.5, 3, 3.5, 4, 5, 6, 8)
+TOLERANCES = (1e-6, 1e-5, 1e-4)
+METHODS = [
+    {"sslsolver": krylov, "semicoarsening": coarsen, "linerelaxation": lines, "cycle": cycle}
+    for krylov, coarsen, lines, cycle in [
+        (True, False, False, "V"),
+        (True, False, False, "F"),
+        (False, False, True, "V"),
+        (True, False, True, "V"),
+        (False, True, True, "F"),
+        (True, True, True, "F"),
+    ]
+]
+
+
+def timed(work: Callable[[], Any]) -> tuple[Any, float]:
+    start = time.process_time()
+    return work(), time.process_time() - start
+
+
+def fastest_method(point: Emg3dPoint) -> dict:
+    field = partial(point.field, point.tool.frequencies[0], 2, tol=TOLERANCES[1])
+    return min(METHODS, key=lambda method: timed(partial(field, **method))[1])
+
+
+def cheapest_solve(tool: Tool, frame: Frame, formation: Formation, truth: Complexes) -> tuple[float, float]:
+    """CPU seconds and misfit at one frequency, on the coarsest grid and loosest tolerance that will do."""
+    method = fastest_method(emg3d_point(tool, frame, formation, 3))
+
+    def attempt(point: Emg3dPoint, tolerance: float) -> tuple[float, float, float]:
+        couplings, seconds = timed(partial(point.couplings, tol=tolerance, **method))
+        return seconds, misfit(couplings, truth, tool.spacings).max(), tolerance
+
+    for level in LEVELS:
+        point = emg3d_point(tool, frame, formation, level)
+        best = attempt(point, TOLERANCES[0])
+        if best[1] <= LIMIT:
+            break
+    for tolerance in TOLERANCES[1:]:
+        looser = attempt(point, tolerance)
+        if looser[1] > LIMIT:
+            break
+        best = min(best, looser)
+    seconds, error, tolerance = best
+    cells = " x ".join(map(str, point.model.shape))
+    print(f"  emg3d {tool.frequencies[0] / 1e3:3.0f} kHz: {cells} cells, tol {tolerance:g},", end=" ")
+    print(f"{100 * error:.2f} %, {seconds:.1f} s", flush=True)
+    return seconds, error
+
+
+def emg3d_seconds(tool: Tool, frame: Frame, formation: Formation, truth: Complexes) -> tuple[float, float]:
+    """CPU seconds for all channels, and the worst misfit."""
+    solves = []
+    for frequency in np.unique(tool.frequencies):
+        channels = tool.frequencies == frequency
+        part = Tool([Receiver(spacing, [frequency]) for spacing in tool.spacings[channels]])
+        solves.append(cheapest_solve(part, frame, formation, truth[channels]))
+    seconds, errors = zip(*solves, strict=True)
+    return sum(seconds), max(errors)
+
+
+def compare(name: str) -> None:
+    run, expected = reference(name)
+    tool, index = reference("reservoir")[0].tool, POINTS[name]
+    frame = run.well.frame(index, tool)
+
+    def ours(accuracy: float) -> Complexes:
+        return solve_point(tool, frame, run.formation, Settings(accuracy), MPI.COMM_SELF).couplings
+
+    # The fault's reference has other channels. fault_reference.py checks our finest answer with emg3d.
+    truth = ours(0.001) if name == "fault" else expected[index]
+    print(f"{name}, point {index}")
+    theirs, their_error = emg3d_seconds(tool, frame, run.formation, truth)
+    print(f"  emg3d in all: {100 * their_error:.2f} %, {theirs:.1f} s")
+    trials = [timed(partial(ours, LIMIT)) for _ in range(3)]
+    error, seconds = misfit(trials[0][0], truth, tool.spacings).max(), np.median([t for _, t in trials])
+    print(f"  udarpetsc: {100 * error:.2f} %, {seconds:.2f} s, {theirs / seconds:.0f} times less", flush=True)
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--cases", nargs="+", choices=list(POINTS), default=list(POINTS))
+    for case in parser.parse_args().cases:
+        compare(case)
