@@ -4,7 +4,7 @@ import ctypes
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike, DTypeLike
+from numpy.typing import ArrayLike
 
 from udarpetsc.constants import Complexes, Floats
 from udarpetsc.krylov import kernels
@@ -80,7 +80,7 @@ def evaluate(recursion: Recursion, shifts: ArrayLike) -> Rules:
     return Quadrature(shifts, recursion.alpha.shape[1]).rules(recursion)
 
 
-def rounding_error(recursion: Recursion, shifts: ArrayLike, gauss: Complexes, dtype: DTypeLike) -> Floats:
+def rounding_error(recursion: Recursion, shifts: ArrayLike, gauss: Complexes, dtype: np.dtype) -> Floats:
     """An estimate of the error in `gauss`, the recursion's rule at `shifts`, from blocks stored as `dtype`.
 
     It is how far the rule moves when every entry of T moves by about a rounding, up or down at random. That
