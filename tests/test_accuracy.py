@@ -57,7 +57,7 @@ def test_halving_the_step_quarters_the_error_and_the_estimate_follows():
     run, expected = reference("wholespace")
     tool = Tool(run.tool.receivers[:1])
     misfits = []
-    for step in (0.8, 0.4):
+    for step in (13.1 / 20, 13.1 / 40):
         result = simulate(tool, run.well, run.formation, options={"udar_step": step})
         misfits.append(misfit(result.couplings[0], expected[0, :3], tool.spacings))
         np.testing.assert_allclose(result["solver/grid_error"][0], misfits[-1], rtol=0.4)

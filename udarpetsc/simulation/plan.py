@@ -170,5 +170,5 @@ def _first_levels(pairs: list[Pair], settings: Settings) -> tuple[float, ...]:
     level = uniform_step(pairs) / settings.step
     if settings.extrapolate:
         return level / 2, level * 3 / 4, level
-    # A grid that is already very coarse is compared with a finer one.
-    return (level / 2 if level >= 2 else max(2 * level, 2), level)
+    # The grid to compare with stays near level 2 or above, where the error is of second order.
+    return (max(level / 2, min(0.75 * level, 2)) if level >= 2 else max(2 * level, 2), level)
