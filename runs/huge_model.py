@@ -80,7 +80,7 @@ def log(path: Path, count: int) -> tuple[np.ndarray, np.ndarray]:
     along = 4.0 * (np.arange(count) - count / 2) + 12
     well = ud.Well([[x, 0.0, CENTRE[2] + 1 + 0.035 * x, 88.0, 0.0] for x in along])
     result = ud.simulate(tool, well, ud.GridModel.open(path))
-    return np.asarray(result.couplings), np.asarray(result.seconds)
+    return result.couplings, result["/solver/seconds"]
 
 
 def _timed(stage, *arguments):

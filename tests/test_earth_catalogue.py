@@ -1,12 +1,16 @@
+from pathlib import Path
+
 import numpy as np
 import pytest
 from earth_cases import UPRIGHT, apart, box_of, conductivity, in_earth, laminate, mesh_of, samples, turned
 
+from udarpetsc import read_run, simulate
 from udarpetsc.earth.catalogue import Catalogue
 from udarpetsc.earth.features import Channel, Fault, FluidContact, PinchOut, Unconformity
 from udarpetsc.earth.layers import Layers
 from udarpetsc.errors import InputError
 from udarpetsc.survey.frames import Frame
+from udarpetsc.survey.misfit import misfit
 
 FLAT = Layers([1000, 1012], [2, 50, 0.8], [6, 50, 0.8])
 DIPPING = Layers([1000, 1004, 1012], [2, 50, 20, 0.8], [6, 100, 20, 0.8], dip=12, dip_azimuth=40)
@@ -154,3 +158,14 @@ def test_features_and_rocks_are_in_the_fingerprint():
 def test_bad_features_are_refused_by_field(make, message):
     with pytest.raises(InputError, match=message):
         make()
+
+
+def test_a_catalogue_fault_gives_the_log_of_the_reference_fault():
+    folder = Path(__file__).parent / "reference/fault"
+    run = read_run(folder / "run.toml")
+    model = Catalogue(Layers([1000, 1012], [2, 50, 1], [6, 50, 1]), faults=[Fault((0, 0, 0), 270, 8)])
+    points = samples(box_of([0, 0, 1005], UPRIGHT, 120), 10)
+    assert np.array_equal(model.rock_at(points).rv, run.formation.rock_at(points).rv)
+    table = np.loadtxt(folder / "expected.csv", delimiter=",", skiprows=1)
+    expected = (table[:, 3::2] + 1j * table[:, 4::2]).reshape(-1, 3, 3)
+    assert misfit(simulate(run.tool, run.well, model).couplings[0], expected, run.tool.spacings).max() < 0.01
