@@ -24,6 +24,7 @@ _MODULE_OF = {
     "RunError": "errors",
     "Survey": "survey.trajectory",
     "Tool": "survey.tool",
+    "Transients": "files.transients",
     "Unconformity": "earth.features",
     "Well": "survey.well",
     "add_noise": "files.noisy",

@@ -83,7 +83,8 @@ class ReducedGroup:
         recursion = Recursion(matrices, exhausted=bool(self.exhausted[number]))
         shifts = 2j * np.pi * frequencies / self.scales[number]
         gauss, radau = evaluate(recursion, shifts)
-        rounding = rounding_error(recursion, shifts, gauss, np.float32 if self.single[number] else np.float64)
+        precision = np.dtype(np.float32 if self.single[number] else np.float64)
+        rounding = rounding_error(recursion, shifts, gauss, precision)
         gaps = [np.linalg.norm(received(error), axis=(2, 3)) for error in (gauss - radau, rounding)]
         return received((gauss + radau) / 2), np.maximum(*gaps)
 

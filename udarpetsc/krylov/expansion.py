@@ -13,7 +13,6 @@ from udarpetsc.krylov.blocks import Blocks
 from udarpetsc.krylov.lanczos import Start, replay
 from udarpetsc.krylov.recursion import Recursion
 
-AVERAGED_SHARE = 0.1  # of the steps
 _BATCH = 4  # blocks added at once: the sums are wider than a block, and so dearer to stream
 
 
@@ -31,43 +30,27 @@ class _Accumulation(ctypes.Structure):
 def resolvent_coefficients(recursion: Recursion, shifts: ArrayLike) -> Complexes:
     """Y (steps, p, shifts, p) such that the sum of Q[i] Y[i] is (A + shift)^-1 B.
 
-    It is the mean of the Gauss and Gauss-Radau solutions, averaged again over the last steps. A solution's
-    error is of first order in the residual, where a rule's is of second, and its rough part changes sign
-    from step to step: the second average removes that part at no cost.
+    It is the mean of the Gauss and Gauss-Radau solutions, which differ only in the last pivot of the block
+    LDL' of T + shift, and so share one back substitution.
     """
     alpha, beta = recursion.alpha, recursion.beta
     steps, width = alpha.shape[:2]
-    # A last lane without a shift gives the pivots of T itself, which Gauss-Radau takes off the last block.
+    # A last lane without a shift gives the pivots of T itself: Gauss-Radau takes the last off its last block.
     lanes = np.append(np.asarray(shifts, complex), [] if recursion.exhausted else [0.0])
-    shifted = lanes[:, None, None] * np.eye(width)
-    ending = np.eye(1, steps, steps - 1)[0] if recursion.exhausted else _taper(steps)
-    reaching = np.cumsum(ending[::-1])[::-1]
-
-    # Block LDL' of T + shift. All the averaged solutions share its factors, and so one back substitution.
-    count = np.size(shifts)
+    count, shifted = np.size(shifts), lanes[:, None, None] * np.eye(width)
     solution, multipliers = np.zeros((2, steps, count, width, width), complex)
-    column, correction = np.broadcast_to(beta[0], (count, width, width)), np.zeros_like(shifted)
-    for i in range(steps):
-        pivot = alpha[i] + shifted - correction
+    pivot, column = alpha[0] + shifted, np.broadcast_to(beta[0], (count, width, width))
+    for i in range(steps - 1):
         inverse = np.linalg.inv(pivot)
-        gauss = inverse[:count] @ column
-        solution[i] = reaching[i] * gauss
-        if ending[i] and not recursion.exhausted:
-            solution[i] += ending[i] * (np.linalg.solve(pivot[:-1] - pivot[-1], column) - gauss) / 2
-        if i + 1 < steps:
-            multiplier = inverse @ beta[i + 1].T
-            multipliers[i] = multiplier[:count]
-            column, correction = -beta[i + 1] @ gauss, beta[i + 1] @ multiplier
+        multiplier = inverse @ beta[i + 1].T
+        solution[i], multipliers[i] = inverse[:count] @ column, multiplier[:count]
+        pivot, column = alpha[i + 1] + shifted - beta[i + 1] @ multiplier, -beta[i + 1] @ solution[i]
+    solution[-1] = np.linalg.solve(pivot[:count], column)
+    if not recursion.exhausted:
+        solution[-1] = (solution[-1] + np.linalg.solve(pivot[:-1] - pivot[-1], column)) / 2
     for i in reversed(range(steps - 1)):
         solution[i] -= multipliers[i] @ solution[i + 1]
     return solution.transpose(0, 2, 1, 3)
-
-
-def _taper(steps: int) -> Floats:
-    """The weight of the solution that ends at each step: a smooth bump over the last ones."""
-    count = max(1, round(AVERAGED_SHARE * steps))
-    bump = np.sin(np.pi * (np.arange(count) + 0.5) / count) ** 2
-    return np.concatenate([np.zeros(steps - count), bump / bump.sum()])
 
 
 def expand(

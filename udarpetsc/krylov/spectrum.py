@@ -1,12 +1,14 @@
 """Eigenvalues: the operator's, from SLEPc's EPS, and the Ritz values of a recursion with their weights."""
 
+import re
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from udarpetsc.backend import SLEPc
+from udarpetsc.backend import PETSc, SLEPc
 from udarpetsc.constants import Bools, Complexes, Floats
+from udarpetsc.errors import InputError
 from udarpetsc.krylov.recursion import Recursion
 
 
@@ -29,7 +31,16 @@ def operator_eigenvalues(matrix: Any) -> Eigenvalues:
         solver.setWhichEigenpairs(SLEPc.EPS.Which.LARGEST_REAL)
         # The top of the spectrum is crowded, and a range needs few digits.
         solver.setTolerances(1e-4, 500)
-        solver.setFromOptions()
+        try:
+            solver.setFromOptions()
+            solver.setUp()
+        except PETSc.Error as error:
+            # The cause follows the call stack, and each of its lines begins with the rank.
+            lines = [re.sub(r"^\[\d+\] ", "", line) for line in str(error).splitlines()[1:]]
+            cause = " ".join(line for line in lines if "() at " not in line)
+            raise InputError(
+                f"SLEPc cannot use the -eps_ or -st_ options on this matrix-free operator: {cause}"
+            ) from None
         solver.solve()
         found = range(solver.getConverged())
         return Eigenvalues(

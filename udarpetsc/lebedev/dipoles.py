@@ -6,12 +6,12 @@ from the nearest node to the coil with the rock that is really there, and J_c is
 is still a set of magnetic moments, so the source keeps clear of the curl's null space.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from itertools import permutations
 
 import numpy as np
 
-from udarpetsc.constants import Bools, Complexes, Floats, Ints
+from udarpetsc.constants import Complexes, Floats, Ints
 from udarpetsc.earth.formation import Formation, Mesh
 from udarpetsc.lebedev.grid import Dipole, Grid
 
@@ -51,49 +51,47 @@ def dipoles_in_slabs(grid: Grid, position: Floats, slabs: Sequence[Floats]) -> l
         kink = _kink_weights(nodes[a], position[a], slabs[a].reshape(-1, 6)[:, c])
         moments[b, b] += _outer({a: _transposed_derivative(nodes[a], kink), b: weights[b], c: weights[c]})
         moments[b, a] -= _outer({a: kink, b: _transposed_derivative(nodes[b], weights[b]), c: weights[c]})
-    indices, magnetic = _magnetic_nodes(grid, position)
-    return [Dipole(indices, np.moveaxis(moment, 0, -1)[magnetic]) for moment in moments]
+
+    windows = [_window(axis, at) for axis, at in zip(grid.nodes, position, strict=True)]
+    indices = np.stack(np.meshgrid(*windows, indexing="ij"), axis=-1)
+    interior = ((indices > 0) & (indices < np.array(grid.shape) - 1)).all(axis=-1)
+    magnetic = interior & (indices.sum(axis=-1) % 2 == 0)
+    return [Dipole(indices[magnetic], np.moveaxis(moment, 0, -1)[magnetic]) for moment in moments]
 
 
 def slab_gradients(
-    grid: Grid, position: Floats, slabs: Sequence[Floats], fields: Complexes
+    grid: Grid, position: Floats, slabs: Sequence[Floats], curl: Callable[[Ints], Complexes]
 ) -> list[Complexes]:
-    """How what a coil reads of m fixed `fields` changes with `slabs`, the averages of `coil_meshes`.
+    """How what a coil reads of m fixed fields changes with `slabs`, the averages of `coil_meshes`.
 
-    `fields` (n, 3, m) is H on the dipoles' nodes. Each result is (*slab.shape, 3, m), by the coil's axis.
+    `curl(nodes)` is curl H (n, 3, m) at E nodes (n, 3). Each result is (*slab.shape, 3, m), by the coil's
+    axis. There are none if the coil is where its dipoles do not depend on the rock.
     """
     nodes, weights = _around(grid, position)
-    _, magnetic = _magnetic_nodes(grid, position)
-    cube = np.zeros((*magnetic.shape, *fields.shape[1:]), complex)
-    cube[magnetic] = fields / 4  # a reading is the mean of the four classes of nodes
-    gradients = [np.zeros((slab.size // 6, 6, 3, fields.shape[2]), complex) for slab in slabs]
+    first = [_window(axis, at)[0] for axis, at in zip(grid.nodes, position, strict=True)]
+    gradients: list[Complexes] = []
     for a, b, c in permutations(range(3)):
         conductivity = slabs[a].reshape(-1, 6)[:, c]
         stepped = conductivity[:, None] + 1j * _COMPLEX_STEP * np.eye(len(conductivity))
         slopes = _kink_weights(nodes[a], position[a], stepped).imag / _COMPLEX_STEP
-        if not slopes.any():
+        shares = _outer({a: 1.0 * slopes.any(axis=1), b: weights[b], c: weights[c]})
+        places = np.argwhere(shares)
+        places = places[(places + first).sum(axis=1) % 2 == 1]
+        if not len(places):
             continue
-        plane = np.tensordot(weights[c], cube.transpose(c, b, a, 3, 4), 1)
-        along = np.tensordot(weights[b], plane[:, :, b], 1)
-        current = -np.tensordot(_transposed_derivative(nodes[b], weights[b]), plane[:, :, a], 1)
-        current[1:-1] += (along[2:] - along[:-2]) / (nodes[a][2:] - nodes[a][:-2])[:, None]
-        gradients[a][:, c, b] = slopes.T @ current
-    return [part.reshape(*slab.shape, 3, -1) for part, slab in zip(gradients, slabs, strict=True)]
+        current = curl(places + first)[:, c]
+        gradients = gradients or [np.zeros((*slab.shape, 3, current.shape[1]), complex) for slab in slabs]
+        # dH_b/da - dH_a/db is +-(curl H)_c, and a reading is the mean of the four classes of nodes.
+        factors = shares[tuple(places.T)] * (1 if (b - a) % 3 == 1 else -1) / 4
+        change = (slopes[places[:, a]].T * factors) @ current
+        gradients[a][..., c, b, :] = change.reshape(*slabs[a].shape[:3], -1)
+    return gradients
 
 
 def _around(grid: Grid, position: Floats) -> tuple[list[Floats], list[Floats]]:
     """Along each axis, the coordinates of the coil's window, and the weights that interpolate in it."""
     nodes = [axis[_window(axis, at)] for axis, at in zip(grid.nodes, position, strict=True)]
     return nodes, [_interpolation(axis, at) for axis, at in zip(nodes, position, strict=True)]
-
-
-def _magnetic_nodes(grid: Grid, position: Floats) -> tuple[Ints, Bools]:
-    """The interior H nodes (n, 3) in the coil's windows, and their mask on the windows."""
-    windows = [_window(nodes, at) for nodes, at in zip(grid.nodes, position, strict=True)]
-    indices = np.stack(np.meshgrid(*windows, indexing="ij"), axis=-1)
-    interior = ((indices > 0) & (indices < np.array(grid.shape) - 1)).all(axis=-1)
-    magnetic = interior & (indices.sum(axis=-1) % 2 == 0)
-    return indices[magnetic], magnetic
 
 
 def _window(nodes: Floats, at: float) -> Ints:

@@ -34,16 +34,17 @@ class LatticeField(NamedTuple):
     mesh: Mesh
     values: Complexes
 
-    def coupling_gradients(self, pairs: Ints, frequencies: Floats) -> Complexes:
+    def coupling_gradients(self, pairs: Ints, frequencies: Floats, weight: float = 1.0) -> Complexes:
         """Derivatives (*mesh.shape, 6, pairs, 3, 3) of couplings in each box's six entries of conductivity.
 
         `pairs` (n, 2) are the sources that act as transmitter and receiver, both at the pair's frequency.
+        All are multiplied by `weight`.
         """
         a, b, c = np.ix_(*map(np.diff, self.mesh.edges))
         volumes = np.ascontiguousarray(a * b * c)
         pairs = np.ascontiguousarray(pairs, np.int64)
         # By reciprocity dH = (i / omega mu0) x the integral of E' dSigma E; each of four clusters covers it.
-        factors = np.ascontiguousarray(1j / (2 * np.pi * frequencies * 4 * MU0))
+        factors = np.ascontiguousarray(1j * weight / (2 * np.pi * frequencies * 4 * MU0))
         gradients = np.empty((*self.mesh.shape, 6, len(pairs), 3, 3), complex)
         kernels.function(
             "field_products", None, _INTEGER, _POINTER, _POINTER, _INTEGER, _INTEGER, *[_POINTER] * 3
@@ -70,14 +71,14 @@ class Fields:
         axes: Floats,
         threads: int = 1,
     ) -> None:
-        self.operator = operator
+        self.operator, self._axes, self._coils = operator, axes, [source.coil for source in sources]
         self.frequencies = np.array([source.frequency for source in sources])
         distinct, which = np.unique(self.frequencies, return_inverse=True)
         with together(operator.comm):
-            start = operator.start(dipoles)
+            self._start = start = operator.start(dipoles)
             solutions = resolvent_coefficients(recursion, shifts(distinct, operator.scale))
             by_coil = solutions.reshape(*solutions.shape[:3], -1, 3)
-            chosen = by_coil[:, :, which, [source.coil for source in sources]] @ axes.T
+            chosen = by_coil[:, :, which, self._coils] @ axes.T
             in_volts = -2j * np.pi * self.frequencies * np.sqrt(4 * MU0 / operator.scale)
             coefficients = np.ascontiguousarray(chosen * in_volts[:, None]).view(float)
         with operator.blocks(len(dipoles)) as blocks:
@@ -100,18 +101,23 @@ class Fields:
         )
         return field
 
-    def magnetic(self, nodes: Ints) -> Complexes:
-        """H (n, 3, sources, 3) in A/m at interior H `nodes` (n, 3), from the curl of E."""
-        directions = np.concatenate([np.eye(3, dtype=int), -np.eye(3, dtype=int)])
-        around, places = np.unique(
-            np.ravel_multi_index((nodes + directions[:, None]).reshape(-1, 3).T, self.operator.grid.shape),
-            return_inverse=True,
-        )
-        field = self.electric(np.column_stack(np.unravel_index(around, self.operator.grid.shape)))
-        above, below = field[places.reshape(2, 3, -1)]
-        slopes = (above - below) / self.operator.sides(nodes).T[:, :, None, None, None]
-        curl = np.stack([slopes[j, :, k] - slopes[k, :, j] for j, k in ((1, 2), (2, 0), (0, 1))], axis=1)
-        return curl / (-2j * np.pi * MU0 * self.frequencies[:, None])
+    def currents(self, nodes: Ints) -> Complexes:
+        """Curl H (n, 3, sources, 3) in A/m2 at E `nodes` (n, 3): Sigma E, and the dipoles' own currents.
+
+        Taking the curl of E twice would give the same but for the recursion's error, which it amplifies.
+        """
+        operator, start = self.operator, self._start
+        owned, slots = operator.layout.locate(nodes)
+        entries = operator.layout.entries(slots).ravel()
+        near = np.isin(start.entries, entries)
+        driving = (entries[:, None] == start.entries[near]) @ start.values[near]
+        driving = driving.reshape(len(slots), 3, start.values.shape[1] // 3, 3)
+        driving = driving[:, :, self._coils] @ self._axes.T * np.sqrt(4 * MU0 * operator.scale)
+        inverse_roots = np.linalg.inv(operator.roots(nodes[owned], slots))
+        unknowns = np.einsum("nij,njsd->nisd", inverse_roots, self.electric(nodes[owned])) + driving
+        currents = np.zeros((len(nodes), *unknowns.shape[1:]), complex)
+        currents[owned] = np.einsum("nji,njsd->nisd", inverse_roots, unknowns)
+        return currents / operator.sides(nodes).prod(axis=1)[:, None, None, None]
 
     def on_lattices(self, most_boxes: int) -> Iterator[LatticeField]:
         """E on all of this rank's nodes, in pieces of at most `most_boxes`."""

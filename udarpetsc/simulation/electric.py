@@ -89,7 +89,7 @@ def _write_group(point: SolvedPoint, solution: GroupSolution, receivers: bool, f
     channels = list(zip(plan.receivers.tolist(), plan.frequencies.tolist(), strict=True))
     sources = sorted({Source(end, hertz) for coil, hertz in channels for end in (0, coil * receivers)})
     spacings = np.unique(point.job.tool.spacings[plan.channels])
-    with point.fields(plan, level, sources, comm) as (fields, _):
+    with point.fields(plan, level, sources, comm) as fields:
         grid = fields.operator.grid
         with together(comm):
             nodes, _ = fields.operator.layout.nodes()

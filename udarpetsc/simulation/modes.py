@@ -82,9 +82,9 @@ def spectra_of(job: Job, index: int, comm: Any) -> list[Spectrum]:
 
 
 def _spectrum(job: Job, group: GroupPlan, comm: Any) -> Spectrum:
-    level = solve_level(group, max(group.levels), job.formation, job.settings, comm)
-    with discretized(job, group, level.level, "double", comm) as (operator, _):
+    with discretized(job, group, max(group.levels), "double", comm) as (operator, _):
         floor, found = spectral_floor(operator, job.formation), operator_eigenvalues(operator.mat)
+    level = solve_level(group, max(group.levels), job.formation, job.settings, comm)
     with together(comm):
         transfer = level.transfer
         ritz = ritz_spectrum(group, transfer.recursion, transfer.scale, floor) if comm.rank == 0 else None

@@ -54,11 +54,11 @@ class SolvedPoint:
     @contextlib.contextmanager
     def fields(
         self, group: GroupPlan, level: LevelSolution, sources: Sequence[Source], comm: Any
-    ) -> Iterator[tuple[Fields, list[Dipole]]]:
+    ) -> Iterator[Fields]:
         """The fields of dipoles along the tool's axes, on one level. Collective, as `solve` was."""
         with discretized(self.job, group, level.level, level.precision, comm) as (operator, dipoles):
             recursion, threads = level.transfer.recursion, self.job.settings.threads
-            yield Fields(operator, dipoles, recursion, sources, self.tool_axes(group), threads), dipoles
+            yield Fields(operator, dipoles, recursion, sources, self.tool_axes(group), threads)
 
 
 @contextlib.contextmanager

@@ -16,7 +16,6 @@ from udarpetsc.constants import Complexes, Floats, Ints
 from udarpetsc.earth.formation import Mesh
 from udarpetsc.lebedev.dipoles import coil_meshes, slab_gradients
 from udarpetsc.lebedev.fields import Fields, Source
-from udarpetsc.lebedev.grid import Dipole
 from udarpetsc.simulation.plan import GroupPlan
 from udarpetsc.simulation.solved import PIECE_BYTES, SolvedPoint
 
@@ -24,11 +23,10 @@ REALS_PER_CHANNEL = 18  # nine complex couplings
 
 
 class Term(NamedTuple):
-    """`weight` x `gradients()` is the derivative of the tool's `channels` in the averages on `mesh`."""
+    """A part of the derivative of the tool's `channels` in the averages on `mesh`."""
 
     mesh: Mesh
     channels: Ints
-    weight: float
     gradients: Callable[[], Complexes]  # (*mesh.shape, 6, channels, 3, 3), made on demand as they are large
 
     def real_gradients(self) -> Floats:
@@ -45,12 +43,12 @@ def visit_terms(point: SolvedPoint, visit: Callable[[Term], None], comm: Any) ->
         for level, weight in zip(solution.levels, group.weights, strict=True):
             if not weight:
                 continue
-            with point.fields(group, level, sources, comm) as (fields, dipoles), together(comm):
+            with point.fields(group, level, sources, comm) as fields, together(comm):
                 for piece in fields.on_lattices(most_boxes):
-                    gradients = functools.partial(piece.coupling_gradients, pairs, group.frequencies)
-                    visit(Term(piece.mesh, group.channels, weight, gradients))
-                for mesh, values in _at_coils(point, group, fields, dipoles, pairs):
-                    visit(Term(mesh, group.channels, weight, values.copy))
+                    gradients = functools.partial(piece.coupling_gradients, pairs, group.frequencies, weight)
+                    visit(Term(piece.mesh, group.channels, gradients))
+                for mesh, values in _at_coils(point, group, fields, pairs):
+                    visit(Term(mesh, group.channels, (weight * values).copy))
 
 
 def _sources(group: GroupPlan) -> tuple[list[Source], Ints]:
@@ -64,19 +62,22 @@ def _sources(group: GroupPlan) -> tuple[list[Source], Ints]:
 
 
 def _at_coils(
-    point: SolvedPoint, group: GroupPlan, fields: Fields, dipoles: list[Dipole], pairs: Ints
+    point: SolvedPoint, group: GroupPlan, fields: Fields, pairs: Ints
 ) -> Iterator[tuple[Mesh, Complexes]]:
     """The part that comes from the dipoles, whose moments allow for the beds around them."""
     grid, formation, axes = fields.operator.grid, point.job.formation, point.tool_axes(group)
     for coil, position in enumerate(group.family.coils):
         channels = np.flatnonzero((group.receivers == coil) | (coil == 0))
-        nodes, others = dipoles[3 * coil].nodes, pairs[channels, 0 if coil else 1]
-        arriving = fields.magnetic(nodes)[:, :, others].reshape(len(nodes), 3, -1)
+        arriving = functools.partial(_currents, fields, pairs[channels, 0 if coil else 1])
         meshes = coil_meshes(grid, position)
         slabs = [formation.average(mesh) for mesh in meshes]
-        for mesh, readings in zip(meshes, slab_gradients(grid, position, slabs, arriving), strict=True):
+        for mesh, readings in zip(meshes, slab_gradients(grid, position, slabs, arriving), strict=False):
             if readings.any():
                 turned = np.moveaxis((axes @ readings).reshape(*mesh.shape, 6, 3, -1, 3), -3, -1)
                 values = np.zeros((*mesh.shape, 6, len(pairs), 3, 3), complex)
                 values[..., channels, :, :] = turned if coil else turned.swapaxes(-1, -2)
                 yield mesh, values
+
+
+def _currents(fields: Fields, sources: Ints, nodes: Ints) -> Complexes:
+    return fields.currents(nodes)[:, :, sources].reshape(len(nodes), 3, -1)

@@ -13,9 +13,10 @@ from udarpetsc.collective import together
 from udarpetsc.constants import Floats
 from udarpetsc.errors import InputError, RunError
 from udarpetsc.simulation.derivatives.chain import REALS_PER_CHANNEL, Term, visit_terms
+from udarpetsc.simulation.derivatives.first_pass import first_pass
 from udarpetsc.simulation.derivatives.layout import Columns, Rows
 from udarpetsc.simulation.sharing import Sharing
-from udarpetsc.simulation.solved import SolvedPoint, TwoPassJob
+from udarpetsc.simulation.solved import TwoPassJob
 
 _MOST_AT_ONCE = 1 << 27  # numbers in one reduction, whose count MPI takes as a 32-bit integer
 
@@ -38,7 +39,7 @@ class JacobianOperator(LinearOperator):
     ) -> None:
         self._columns, self._comm, self._in_force = columns, comm, in_force
         self._formation, self._sharing = job.formation, Sharing(job, comm)
-        self._points = self._sharing.each(functools.partial(SolvedPoint.solve, job))
+        self._points = self._sharing.each(functools.partial(first_pass, job))
         results = self._sharing.in_order({index: point.result for index, point in self._points.items()})
         self.couplings = np.array([result.couplings for result in results])
         self.converged = np.array([result.converged for result in results])
@@ -56,15 +57,17 @@ class JacobianOperator(LinearOperator):
     def _matvec(self, vector: np.ndarray) -> np.ndarray:
         if np.iscomplexobj(vector):
             return self._matvec(vector.real) + 1j * self._matvec(vector.imag)
-        perturbation = self._columns.perturbation(self._checked(vector))
+        vector = self._checked(vector)
+        with together(self._comm):
+            tangent = self._formation.tangent_of(self._columns.perturbation(vector))
         changes = np.zeros((*self.couplings.shape[:2], REALS_PER_CHANNEL))
 
         def add(index: int, term: Term) -> None:
-            tangent = self._formation.average_tangent(term.mesh, perturbation)
-            change = np.tensordot(tangent, term.real_gradients(), axes=4)
-            changes[index, term.channels] += term.weight * change.reshape(-1, REALS_PER_CHANNEL)
+            change = np.tensordot(tangent(term.mesh), term.real_gradients(), axes=4)
+            changes[index, term.channels] += change.reshape(-1, REALS_PER_CHANNEL)
 
-        self._sum_over_terms(add, changes)
+        self._visit(add)
+        self._add_up(changes)
         return np.einsum("pcrk,pck->pcr", self._to_rows, changes).ravel()
 
     def _rmatvec(self, vector: np.ndarray) -> np.ndarray:
@@ -75,15 +78,21 @@ class JacobianOperator(LinearOperator):
         )
         with together(self._comm):
             total = np.zeros(self._columns.size)
+        adjoint = self._formation.adjoint_sum(self._columns.parameters, 1)
 
         def add(index: int, term: Term) -> None:
-            on_boxes = np.tensordot(term.real_gradients(), weights[index, term.channels].reshape(-1, 1), 1)
-            part = self._formation.average_adjoint(term.mesh, on_boxes, self._columns.parameters)
-            for name, values in part.values.items():
-                chosen, places = self._columns.places(name, part.cells)
-                total[places] += term.weight * values[chosen, 0]
+            adjoint.add(
+                term.mesh,
+                np.tensordot(term.real_gradients(), weights[index, term.channels].reshape(-1, 1), 1),
+            )
 
-        self._sum_over_terms(add, total)
+        self._visit(add)
+        with together(self._comm):
+            own = adjoint.finish()
+            for name, values in own.values.items():
+                chosen, places = self._columns.places(name, own.cells)
+                total[places] = values[chosen, 0]
+        self._add_up(total)
         return total
 
     def _checked(self, vector: np.ndarray) -> Floats:
@@ -98,8 +107,8 @@ class JacobianOperator(LinearOperator):
         visit_terms(self._points[index], terms.append, group)
         return terms
 
-    def _sum_over_terms(self, add: Callable[[int, Term], None], total: Floats) -> None:
-        """Let `add` put every term of every point into `total`, and sum that over the ranks."""
+    def _visit(self, add: Callable[[int, Term], None]) -> None:
+        """Call `add(point, term)` on this rank's terms of every point."""
 
         def work(index: int, group: Any) -> None:
             if self._kept is None:
@@ -110,6 +119,8 @@ class JacobianOperator(LinearOperator):
 
         with self._in_force():
             self._sharing.each(work)
+
+    def _add_up(self, total: Floats) -> None:
         flat = total.reshape(-1)
         for start in range(0, len(flat), _MOST_AT_ONCE):
             self._comm.Allreduce(MPI.IN_PLACE, flat[start : start + _MOST_AT_ONCE])

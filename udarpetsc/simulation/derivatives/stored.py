@@ -12,13 +12,13 @@ import numpy as np
 from udarpetsc.collective import together
 from udarpetsc.constants import Bools, Complexes, Floats, Ints
 from udarpetsc.earth import checks
-from udarpetsc.earth.formation import Formation, Sensitivity
-from udarpetsc.earth.sensitivity import merged
+from udarpetsc.earth.formation import AdjointSum, Formation, Sensitivity
 from udarpetsc.errors import InputError
 from udarpetsc.simulation.derivatives.chain import REALS_PER_CHANNEL, Term, visit_terms
+from udarpetsc.simulation.derivatives.first_pass import first_pass
 from udarpetsc.simulation.derivatives.layout import RESISTIVITIES, THRESHOLD, checked_names, checked_signals
 from udarpetsc.simulation.outcome import PointResult
-from udarpetsc.simulation.solved import PIECE_BYTES, SolvedPoint, TwoPassJob
+from udarpetsc.simulation.solved import TwoPassJob
 from udarpetsc.survey.geosignals import GEOSIGNAL_UNITS, geosignal_derivatives
 from udarpetsc.survey.misfit import coupling_scale
 
@@ -56,7 +56,7 @@ class JacobianJob(TwoPassJob):
 
     def solve(self, index: int, comm: Any) -> PointResult:
         started = time.perf_counter()
-        point = SolvedPoint.solve(self, index, comm)
+        point = first_pass(self, index, comm)
         if not point.is_finite:
             return point.result
         scales = coupling_scale(point.result.couplings, self.tool.spacings)
@@ -64,7 +64,7 @@ class JacobianJob(TwoPassJob):
         visit_terms(point, total.add, comm)
         with together(comm):
             own = total.by_group()
-        parts, extras = comm.gather(own), {}
+        parts, extras = comm.gather(own) if comm.size > 1 else [own], {}
         with together(comm):
             if comm.rank == 0:
                 extras = self._datasets(*total.assembled(parts), point.result.couplings, scales)
@@ -113,24 +113,20 @@ class _Sum:
 
     def __init__(self, formation: Formation, names: Sequence[str], floors: Floats) -> None:
         self._formation, self._names, self._floors = formation, names, floors
-        self._parts: dict[tuple[int, ...], list[Sensitivity]] = {}
+        self._sums: dict[tuple[int, ...], AdjointSum] = {}
 
     def add(self, term: Term) -> None:
-        floor = np.repeat(self._floors[term.channels], REALS_PER_CHANNEL) / abs(term.weight)
-        part = self._formation.average_adjoint(
-            term.mesh, term.real_gradients(), self._names, floor if floor.any() else None
-        )
-        for values in part.values.values():
-            values *= term.weight
-        parts = self._parts.setdefault(tuple(term.channels.tolist()), [])
-        parts.append(part)
-        if sum(values.nbytes for part in parts[1:] for values in part.values.values()) > 4 * PIECE_BYTES:
-            parts[:] = [merged(parts, self._formation.shared_parameters)]
+        channels = tuple(term.channels.tolist())
+        if channels not in self._sums:
+            floor = np.repeat(self._floors[term.channels], REALS_PER_CHANNEL)
+            self._sums[channels] = self._formation.adjoint_sum(
+                self._names, len(floor), floor if floor.any() else None
+            )
+        self._sums[channels].add(term.mesh, term.real_gradients())
 
     def by_group(self) -> dict[tuple[int, ...], Sensitivity]:
         """This rank's sums."""
-        shared = self._formation.shared_parameters
-        return {channels: merged(self._parts.pop(channels), shared) for channels in list(self._parts)}
+        return {channels: self._sums.pop(channels).finish() for channels in list(self._sums)}
 
     def assembled(self, ranks: list[dict[tuple[int, ...], Sensitivity]]) -> tuple[Ints, dict[str, Complexes]]:
         """The cells, and the derivatives (cells, channels, 3, 3), from every rank's `by_group`."""

@@ -11,7 +11,7 @@ from udarpetsc.simulation.settings import Settings
 from udarpetsc.survey.frames import Frame
 from udarpetsc.survey.tool import Receiver, Tool
 
-EARLY_PHASE = 2.0  # radians: the grids resolve the frequency that turns this far by the earliest time
+EARLY_PHASE = 1.0  # radians: the grids resolve the frequency that turns this far by the earliest time
 LATE_REACH = 3.0  # diffusion distances at the latest time
 STRONGEST_ANISOTROPY = 10.0
 
