@@ -150,8 +150,7 @@ class Pass:
             if sums is not None:
                 np.add.reduce(space.dots, out=sums)
             log_flops(
-                self._target.size
-                * (14 + 2 * width * (coupling is not None) + 2 * width * (sums is not None))
+                self._target.size * (14 + 2 * width * (coupling is not None) + 2 * width * (sums is not None))
             )
 
 
