@@ -1,5 +1,7 @@
 """The requested accuracy, against empymod and emg3d."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from accuracy_sweep import crossing, largest_step, trial
@@ -8,6 +10,7 @@ from reference_cases import NAMES, reference
 
 from udarpetsc import Receiver, Tool, simulate
 from udarpetsc.backend import MPI
+from udarpetsc.simulation.level import solve_level
 from udarpetsc.simulation.plan import plan_point
 from udarpetsc.simulation.point import solve_group, to_tool_frame
 from udarpetsc.simulation.settings import Settings
@@ -45,6 +48,18 @@ def test_random_layers_meet_the_request_and_know_their_error(seed):
     assert outcome.met
     assert outcome.misfit.max() < 0.01
     assert outcome.misfit.max() < 2 * outcome.estimate.max()
+
+
+@pytest.mark.parametrize(("seed", "level"), [(1013, 2), (1104, 3), (1350, 2), (1375, 2)])
+def test_single_precision_is_not_trusted_with_a_coil_in_a_conductor_beside_resistive_rock(seed, level):
+    """Single precision is off by 0.5 to 24 % on these grids, with a rounding estimate under 0.1 %."""
+    case = random_case(seed)
+    (group,) = plan_point(case.tool, case.frame, case.formation, Settings()).groups
+    chosen, exact = (
+        solve_level(plan, level, case.formation, Settings(), MPI.COMM_SELF)
+        for plan in (group, replace(group, precision="double", rtol=1e-5))
+    )
+    assert misfit(chosen.couplings, exact.couplings, group.spacings).max() < chosen.tolerance
 
 
 def test_a_log_has_no_false_steps_where_a_coil_crosses_a_boundary():

@@ -105,12 +105,13 @@ def test_coils_read_the_kinked_field_of_a_uniform_e_in_thin_beds_exactly(depth):
 
 
 @pytest.mark.parametrize("levels", [(2, 3, 4), (2, 3, 4, 6), (2, 3, 4, 6, 8)])
-def test_extrapolation_removes_the_square_term_and_estimates_the_next(levels):
+@pytest.mark.parametrize("layered", [False, True])
+def test_extrapolation_removes_the_square_term_and_estimates_the_next(levels, layered):
     exact, square, fourth = np.random.default_rng(0).normal(size=(3, 2, 3, 3))
     steps = 1 / np.array(levels)[:, None, None, None]
     weights = extrapolation.weights(levels)
     np.testing.assert_allclose(np.tensordot(weights, exact + square * steps**2, 1), exact)
     values = exact + fourth * steps**4
     error = np.linalg.norm(np.tensordot(weights, values, 1) - exact, axis=(1, 2))
-    ratio = extrapolation.grid_error(levels, values) / error
+    ratio = extrapolation.grid_error(levels, values, True, oblique=False, layered=layered) / error
     assert ((ratio > 0.5) & (ratio < 4)).all()

@@ -69,9 +69,7 @@ def test_swapping_transmitter_and_receiver_transposes_the_couplings(align):
     back = Frame(forth.origin - SPACING * forth.axes[2], flip @ forth.axes)
     there, again = (couplings(frame, layers, align=align, **QUICK_AND_TIGHT) for frame in (forth, back))
     assert misfit(there, there.transpose(0, 2, 1), TOOL.spacings).min() > 0.05
-    # Turning a grid that follows the tool can swap its E and H nodes, which shows only at the corners.
-    limit = 1e-6 if align == "formation" else 2e-3
-    assert misfit(flip @ again.transpose(0, 2, 1) @ flip, there, TOOL.spacings).max() < limit
+    assert misfit(flip @ again.transpose(0, 2, 1) @ flip, there, TOOL.spacings).max() < 1e-6
 
 
 @pytest.mark.parametrize("seed", range(2))

@@ -119,7 +119,8 @@ def split_petsc_options(words: Sequence[str]) -> tuple[list[str], list[str]]:
             theirs += word.split("=", 1)
             takes_value = "=" not in word
             continue
-        is_value = takes_value and not _ANY_OPTION.fullmatch(word) and not word.lower().endswith(".toml")
+        is_run_file = word.lower().endswith(".toml") and theirs[-1:] != ["-options_file"]
+        is_value = takes_value and not _ANY_OPTION.fullmatch(word) and not is_run_file
         (theirs if is_value else ours).append(word)
         takes_value = False
     return ours, theirs

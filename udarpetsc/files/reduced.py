@@ -44,6 +44,7 @@ class ReducedGroup:
     levels: np.ndarray
     extrapolate: np.ndarray
     oblique: np.ndarray
+    layered: np.ndarray
     steps: np.ndarray  # of each level, whose blocks follow one another in alpha and beta
     scales: np.ndarray  # each level's T is of the operator over this
     single: np.ndarray  # whether each level's vectors were in single precision
@@ -67,7 +68,11 @@ class ReducedGroup:
         scale = coupling_scale(couplings, self.spacings[:, None])
         quadrature = np.sqrt(np.tensordot(weights**2, gaps**2, 1)) / (2 if extrapolate else 1)
         grid = extrapolation.grid_error(
-            levels, by_level.reshape(len(levels), -1, 3, 3), extrapolate, bool(self.oblique)
+            levels,
+            by_level.reshape(len(levels), -1, 3, 3),
+            extrapolate,
+            bool(self.oblique),
+            bool(self.layered),
         )
         return (
             self.tool_axes @ couplings @ self.tool_axes.T,

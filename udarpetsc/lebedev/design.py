@@ -56,6 +56,7 @@ class GridFamily:
     axes: tuple[Axis, Axis, Axis]
     coils: Floats
     oblique: bool  # a coil is close to a boundary that cuts through the cells
+    layered: bool  # the rock changes along z only
     fastest_decay: float  # 1/s: roughly the operator's largest eigenvalue at level 1
     slowest_decay: float  # 1/s: roughly that of currents as wide as the tool is long
 
@@ -83,7 +84,8 @@ def grid_frame(tool: Frame, length: float, formation: Formation | None) -> Frame
         x = normals[1]
     else:
         # The sign makes the grid the same when transmitter and receiver swap places.
-        x = along * np.copysign(1, along @ z) if np.linalg.norm(np.cross(along, z)) > 1e-6 else high
+        leaning = next(part for part in (along @ z, *along[::-1]) if abs(part) > 1e-9)
+        x = along * np.sign(leaning) if np.linalg.norm(np.cross(along, z)) > 1e-6 else high
     x = x - (x @ z) * z
     x /= np.linalg.norm(x)
     return Frame(centre, np.array([x, np.cross(z, x), z]))
@@ -145,6 +147,7 @@ def design_family(
         (axes[0], axes[1], axes[2]),
         coils,
         oblique=bool(exposed.any()),
+        layered=all(profile.is_uniform for profile in profiles[:2]),
         fastest_decay=fastest,
         slowest_decay=float(1 / (MU0 * conductivity * spacings.max() ** 2)),
     )

@@ -45,6 +45,11 @@ class Profile(NamedTuple):
     offsets: Floats  # (9,) m, from the tool to each column
     resistivity: Floats  # (n,) ohm m, the highest of any column and direction
 
+    @property
+    def is_uniform(self) -> bool:
+        """Whether each column is the same all along the axis."""
+        return bool(np.allclose(self.conductivity, self.conductivity[0], rtol=1e-6, atol=0))
+
 
 def probe_path(formation: Formation, frame: Frame, transmitter: Floats, receiver: Floats) -> Path:
     """Averages over cubes of a sixth of the spacing between two coils, which are given in `frame`."""

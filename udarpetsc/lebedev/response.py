@@ -60,13 +60,15 @@ def transfer(
     max_it: int,
     monitor: Callable[[int, float], None] | None = None,
     rounding_judge: Judge | None = None,
+    least_quotient: float = 0.0,
 ) -> Transfer:
     """Run the recursion until `judge(gauss, radau, step)`, the gap over its tolerance, is at most one.
 
     Collective. `judge` and `monitor(step, what the judge said)` are called every few steps on rank zero;
     the judge may be called from another thread, and must not communicate. The gap keeps falling after
     rounding has stopped the error from doing so. So at the end `rounding_judge`, by default the judge, is
-    given the rounding error for a gap; if that is too much for it, the run has stalled.
+    given the rounding error for a gap; if that is too much for it, the run has stalled. It also stalls,
+    at once, if a dipole's Rayleigh quotient in the scaled operator is under `least_quotient`.
     """
     comm, points = operator.comm, shifts(frequencies, operator.scale)
     if not (points.size and np.isfinite(points).all() and (points.imag > 0).all()):
@@ -75,7 +77,7 @@ def transfer(
         raise InputError(f"max_it must be at least 1, not {max_it}")
     with together(comm):
         start = operator.start(dipoles)
-        test = _GapTest(Quadrature(points, len(dipoles)), judge)
+        test = _GapTest(Quadrature(points, len(dipoles)), judge, least_quotient)
     with operator.blocks(len(dipoles)) as blocks:
         recursion, reason = iterate(Lanczos(blocks, start), comm, test, max_it, monitor)
 
@@ -95,8 +97,8 @@ def transfer(
 class _GapTest:
     """Asks the judge about the latest rules, and keeps them."""
 
-    def __init__(self, quadrature: Quadrature, judge: Judge) -> None:
-        self._quadrature, self._judge = quadrature, judge
+    def __init__(self, quadrature: Quadrature, judge: Judge, least_quotient: float) -> None:
+        self._quadrature, self._judge, self._least_quotient = quadrature, judge, least_quotient
         self.rules: Rules
 
     def __call__(self, recursion: Recursion) -> Verdict:
@@ -104,4 +106,5 @@ class _GapTest:
         excess = float(self._judge(gauss, radau, len(recursion)))
         # Once the rules are the same to the last digit, further steps change nothing.
         settled = np.abs(gauss - radau).max() < 1e-17 * np.abs(gauss).max()
-        return Verdict(excess, stalled=bool(settled and not excess <= 1))
+        too_slow = (recursion.alpha[:1].diagonal(axis1=1, axis2=2) < self._least_quotient).any()
+        return Verdict(excess, stalled=bool(too_slow or (settled and not excess <= 1)))

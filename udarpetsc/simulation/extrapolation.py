@@ -20,9 +20,12 @@ def weights(levels: Sequence[float], extrapolate: bool = True) -> Floats:
 
 
 def grid_error(
-    levels: Sequence[float], couplings: Complexes, extrapolate: bool = True, oblique: bool = False
+    levels: Sequence[float], couplings: Complexes, extrapolate: bool, oblique: bool, layered: bool
 ) -> Floats:
-    """Estimated error (channels,) of the answer, in A/m, from `couplings` (levels, channels, 3, 3)."""
+    """Estimated error (channels,) of the answer, in A/m, from `couplings` (levels, channels, 3, 3).
+
+    `oblique` and `layered` are those of the grid family.
+    """
 
     def size(combination: Floats) -> Floats:
         return np.linalg.norm(np.tensordot(combination, couplings, 1), axis=(1, 2))
@@ -36,9 +39,9 @@ def grid_error(
     if len(levels) == 3:
         return error
     # A point that needed a fourth grid often has boundaries oblique to it, whose error extrapolation does not
-    # remove. Then the answer is taken to have gained no more than second order on the one before.
+    # remove. So the answer is taken to have gained only second order on the one before, or third in layers.
     change = size(_pair(levels, -2) - np.append(_pair(levels[:-1], -2), 0))
-    gain = ((levels[-1] + levels[-2]) / (levels[-2] + levels[-3])) ** 2
+    gain = ((levels[-1] + levels[-2]) / (levels[-2] + levels[-3])) ** (3 if layered else 2)
     return np.maximum(error, change / (gain - 1))
 
 

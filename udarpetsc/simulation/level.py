@@ -19,6 +19,11 @@ from udarpetsc.survey.misfit import coupling_scale
 
 # The self-couplings' gap may be this many times the tolerance: it only has to show that signal has arrived.
 SELF_GAP_ALLOWANCE = 5.0
+# A coil in conductive rock, on a grid that also holds very resistive rock, starts at the bottom of the
+# spectrum. Single precision can then be wrong by far more than its rounding estimate. On 800 grids of random
+# layers, that happened only below this Rayleigh quotient of the scaled operator, at this tolerance.
+LEAST_SINGLE_QUOTIENT, AT_TOLERANCE = 3e-3, 1.2e-3
+ROUNDING_GROWTH = 2.0  # typical, from one level to the next
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,6 +38,7 @@ class LevelSolution:
     tolerance: float
     transfer: Transfer  # of the whole block, at the group's distinct frequencies
     history: list[tuple[int, float]]  # step and worst gap; on rank zero only
+    outgrows_single: bool  # a finer grid will need double precision
 
 
 def channel_couplings(group: GroupPlan, matrices: np.ndarray) -> np.ndarray:
@@ -44,10 +50,8 @@ def channel_couplings(group: GroupPlan, matrices: np.ndarray) -> np.ndarray:
 
 def gap_meter(group: GroupPlan, await_arrival: bool = True) -> Callable[[Complexes, Complexes], Floats]:
     """A function from the Gauss and Gauss-Radau matrices to each channel's relative gap."""
-    coils = group.family.coils
-    spacings = np.linalg.norm(coils[group.receivers] - coils[0], axis=1)
+    coils, receivers, spacings = group.family.coils, group.receivers, group.spacings
     frequency = np.searchsorted(np.unique(group.frequencies), group.frequencies)
-    receivers = group.receivers
 
     def meter(gauss: Complexes, radau: Complexes) -> Floats:
         shape = (-1, len(coils), 3, len(coils), 3)
@@ -104,6 +108,7 @@ def _solve(
             print(f"  {grid.unknowns} unknowns, step {step:5d}: gap {excess * tolerance:.3e}", flush=True)
 
     frequencies = np.unique(group.frequencies)
+    on_trial = precision == "single" and not settings.precision
     with MaxwellOperator(
         grid, formation, comm, kernel=settings.kernel, precision=precision, threads=settings.threads
     ) as operator:
@@ -115,9 +120,12 @@ def _solve(
             max_it=settings.max_it,
             monitor=monitor,
             rounding_judge=rounding_judge,
+            least_quotient=on_trial * LEAST_SINGLE_QUOTIENT * max(AT_TOLERANCE / tolerance, 1),
         )
-    gap = np.maximum(
-        meter(result.gauss, result.radau), rounding_meter(result.gauss, result.gauss + result.rounding)
-    )
+    rounding = rounding_meter(result.gauss, result.gauss + result.rounding)
+    gap = np.maximum(meter(result.gauss, result.radau), rounding)
+    outgrows = comm.bcast(precision == "double" or bool(ROUNDING_GROWTH * rounding.max() > tolerance))
     couplings = channel_couplings(group, result.average)
-    return LevelSolution(level, grid.unknowns, precision, couplings, gap, tolerance, result, history)
+    return LevelSolution(
+        level, grid.unknowns, precision, couplings, gap, tolerance, result, history, outgrows
+    )

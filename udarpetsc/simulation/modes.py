@@ -108,6 +108,5 @@ def ritz_spectrum(group: GroupPlan, recursion: Recursion, scale: float, floor: f
         channel_couplings(group, pairs.resolvent(points, chosen))
         for chosen in (spurious, np.ones_like(spurious))
     )
-    spacings = np.linalg.norm(group.family.coils[group.receivers] - group.family.coils[0], axis=1)
-    share = np.linalg.norm(added, axis=(1, 2)) / coupling_scale(whole, spacings)
+    share = np.linalg.norm(added, axis=(1, 2)) / coupling_scale(whole, group.spacings)
     return RitzSpectrum(len(recursion), floor, pairs.values * scale, pairs.weights, spurious, share)

@@ -41,6 +41,18 @@ class GroupPlan:
         return extrapolation.weights(self.levels, self.extrapolate)
 
     @property
+    def spacings(self) -> Floats:
+        """Per channel, in metres."""
+        return np.linalg.norm(self.family.coils[self.receivers] - self.family.coils[0], axis=1)
+
+    def grid_error(self, couplings: np.ndarray) -> Floats:
+        """The estimated error (n,) of the answer from `couplings` (levels, n, 3, 3), in their units."""
+        family = self.family
+        return extrapolation.grid_error(
+            self.levels, couplings, self.extrapolate, family.oblique, family.layered
+        )
+
+    @property
     def block_size(self) -> int:
         """Columns of the Lanczos block."""
         return 3 * len(self.family.coils)

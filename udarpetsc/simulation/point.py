@@ -37,11 +37,7 @@ class GroupSolution:
     @property
     def grid_error(self) -> Floats:
         """Relative estimate."""
-        coils = self.plan.family.coils
-        spacings = np.linalg.norm(coils[self.plan.receivers] - coils[0], axis=1)
-        plan = self.plan
-        error = extrapolation.grid_error(plan.levels, self._by_level, plan.extrapolate, plan.family.oblique)
-        return error / coupling_scale(self.couplings, spacings)
+        return self.plan.grid_error(self._by_level) / coupling_scale(self.couplings, self.plan.spacings)
 
     @property
     def quadrature_error(self) -> Floats:
@@ -64,15 +60,21 @@ def solve_group(
     group: GroupPlan, formation: Formation, settings: Settings, comm: MPI.Intracomm
 ) -> GroupSolution:
     """Solve the planned levels, and finer ones while the estimated error asks for them; collective."""
-    solution = GroupSolution(
-        group, tuple(solve_level(group, level, formation, settings, comm) for level in group.levels)
-    )
+    solved: list[LevelSolution] = []
+
+    def solve(level: float) -> None:
+        # Rounding only gets worse on a finer grid, so single precision is not tried where it would fail.
+        needs_double = not settings.precision and any(done.outgrows_single for done in solved)
+        plan = replace(group, precision="double") if needs_double else group
+        solved.append(solve_level(plan, level, formation, settings, comm))
+
+    for planned in group.levels:
+        solve(planned)
+    solution = GroupSolution(group, tuple(solved))
     # Rank zero decides, so that a last-digit difference between processors cannot split the ranks.
     while group.refine and (level := comm.bcast(_finer_level(solution, settings))):
-        group = replace(group, levels=(*group.levels, level))
-        solution = GroupSolution(
-            group, (*solution.levels, solve_level(group, level, formation, settings, comm))
-        )
+        solve(level)
+        solution = GroupSolution(replace(group, levels=(*solution.plan.levels, level)), tuple(solved))
     return solution
 
 

@@ -46,6 +46,7 @@ def _reduced(point: SolvedPoint, solution: GroupSolution) -> ReducedGroup:
         levels=np.array(group.levels),
         extrapolate=np.array(group.extrapolate),
         oblique=np.array(group.family.oblique),
+        layered=np.array(group.family.layered),
         steps=np.array([len(recursion) for recursion in recursions]),
         scales=np.array([level.transfer.scale for level in solution.levels]),
         single=np.array([level.precision == "single" for level in solution.levels]),

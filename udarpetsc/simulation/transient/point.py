@@ -53,10 +53,9 @@ class GroupTransients:
     @property
     def grid_error(self) -> Floats:
         """Relative estimate."""
-        plan, scale = self.plan, response_scale(self.responses, self.times)
+        scale = response_scale(self.responses, self.times)
         by_level = np.array([level.responses.reshape(-1, 3, 3) for level in self.levels])
-        error = extrapolation.grid_error(plan.levels, by_level, plan.extrapolate, plan.family.oblique)
-        return error.reshape(scale.shape) / scale
+        return self.plan.grid_error(by_level).reshape(scale.shape) / scale
 
     @property
     def converged(self) -> bool:
