@@ -144,8 +144,9 @@ class FusedOperator(Protocol):
 class FusedBlocks(Blocks):
     """Two blocks and two passes a step: Y takes the place of U as it is made.
 
-    In double precision the blocks are the memory of two BVs laid out like `matrix`. PETSc has one
-    precision to a build, so single-precision blocks are plain arrays.
+    In double precision the blocks are the memory of two BVs sized like `matrix`, with their columns
+    interleaved so that a pass is one stream. PETSc has one precision to a build, so single-precision blocks
+    are plain arrays.
     """
 
     def __init__(self, operator: FusedOperator, matrix: Any, width: int, comm: Any) -> None:
@@ -164,9 +165,10 @@ class FusedBlocks(Blocks):
 
     def _prepare(self, operator: FusedOperator) -> None:
         width, threads = self.width, self._team.size
-        self._blocks = [dense_block(matrix) for _, matrix in self._borrowed] or [
-            kernels.new_block(width, operator.chunks, self.dtype) for _ in range(2)
-        ]
+        self._blocks = [
+            dense_block(matrix).reshape(operator.chunks, width, kernels.CHUNK).transpose(1, 0, 2)
+            for _, matrix in self._borrowed
+        ] or [kernels.new_block(width, operator.chunks, self.dtype) for _ in range(2)]
         pairs = [self._blocks, self._blocks[::-1]]
         self._first_passes = [operator.bind(newest, before) for newest, before in pairs]
         self._a, self._b = np.zeros((2, width, width))

@@ -12,7 +12,7 @@
 enum { PORTABLE, AVX2, AVX512 };
 enum { LANES = 16, CHUNK = 3 * LANES }; /* a column is stored in chunks of CHUNK entries */
 enum { BATCH = 4 };                     /* chunks worked on together, in the first-level cache */
-enum { AHEAD = 6 };                     /* chunks by which prefetching leads */
+enum { AHEAD = 6, LEAD = 2 };           /* chunks by which prefetching leads: in a product, in the stencil */
 enum { BATCHES_PER_SUM = 32 };          /* batches added in working precision before going to double */
 
 /* Entry e of chunk k of column c is data[c * column + k * chunk + e]. */

@@ -48,16 +48,12 @@ INLINE void NAME(advance)(const struct NAME(planes) *planes, int64_t slot, int s
             NAME(load)(v, in, LANES, 3);
             VECTOR f[3] = {g[0] * v[0] + g[1] * v[1] + g[2] * v[2], g[3] * v[1] + g[4] * v[2], g[5] * v[2]};
             if (planes->prefetch) {
-                NAME(prefetch)(lane, in + AHEAD * source.chunk, LANES);
-                if (c < 2) NAME(prefetch)(lane, ahead + (6 * AHEAD + 3 * c) * LANES + lane, LANES);
-                NAME(prefetch)(lane, e_old + at + 3 * LANES, row);
-                if (stages > 1) {
-                    NAME(prefetch)(lane, e_mid + at + 3 * LANES + across, row);
-                    NAME(prefetch)(lane, h_old + at + 3 * LANES, row);
-                }
+                NAME(prefetch)(lane, in + LEAD * source.chunk, LANES);
+                if (c < 2) NAME(prefetch)(lane, ahead + (6 * LEAD + 3 * c) * LANES + lane, LANES);
+                if (stages > 1) NAME(prefetch)(lane, e_mid + at + LANES + across, row);
                 if (stages > 2) {
-                    NAME(prefetch)(lane, h_mid + at + 3 * LANES + across, row);
-                    NAME(prefetch)(lane, out + AHEAD * target.chunk, LANES);
+                    NAME(prefetch)(lane, h_mid + at + LANES + across, row);
+                    NAME(prefetch)(lane, out + LEAD * target.chunk, LANES);
                     NAME(prefetch)(lane, (REAL *)current.data + c * current.column + 3 * current.chunk + lane, LANES);
                     if (c < 2) NAME(prefetch)(lane, here + (6 * 3 + 3 * c) * LANES + lane, LANES);
                 }
