@@ -36,27 +36,30 @@ def pixel_case(shape: tuple[int, int, int], size: tuple[float, float, float]) ->
     return tool, udarpetsc.Well([[10, 0, 0.3, 85, 0]]), udarpetsc.GridModel(*edges, rh, 2 * rh)
 
 
-def cpu_seconds(function, *arguments, repeats: int = 2) -> float:
-    seconds = []
-    for _ in range(repeats):
-        started = time.process_time()
-        function(*arguments)
-        seconds.append(time.process_time() - started)
-    return min(seconds)
+def cpu_seconds(function, *arguments) -> float:
+    started = time.process_time()
+    function(*arguments)
+    return time.process_time() - started
 
 
 def report_time() -> None:
     cases = {name: reference_case(name) for name in ("landing", "reservoir", "fault")}
     cases["52 x 1 x 40 cells"] = pixel_case((52, 1, 40), (2, 100, 1))
     cases["40 x 30 x 40 cells"] = pixel_case((40, 30, 40), (3, 3, 1.5))
-    print("CPU seconds for one point, and as multiples of the forward run; the best of two")
+    print("CPU seconds for one point, and as multiples of the forward run; medians of five, in turns")
     print(f"{'model':20s} {'forward':>8s} {'with Jacobian':>15s} {'J v':>6s} {'J^T w':>6s}")
     for name, case in cases.items():
-        forward, both = cpu_seconds(udarpetsc.simulate, *case), cpu_seconds(udarpetsc.jacobian, *case)
         operator = udarpetsc.jacobian_operator(*case)
         rows, columns = operator.shape
-        tangent = cpu_seconds(operator.matvec, np.ones(columns), repeats=1)
-        adjoint = cpu_seconds(operator.rmatvec, np.ones(rows), repeats=1)
+        calls = [
+            (udarpetsc.simulate, *case),
+            (udarpetsc.jacobian, *case),
+            (operator.matvec, np.ones(columns)),
+            (operator.rmatvec, np.ones(rows)),
+        ]
+        forward, both, tangent, adjoint = np.median(
+            [[cpu_seconds(*call) for call in calls] for _ in range(5)], 0
+        )
         print(
             f"{name:20s} {forward:8.2f} {both:8.2f} {both / forward:5.2f}x "
             f"{tangent / forward:5.1f}x {adjoint / forward:5.1f}x",

@@ -58,7 +58,7 @@ def startup(points):
 def scaling(points):
     write_landing(points or 64)
     walls = []
-    for ranks in (1, 2):
+    for ranks in (1, 2) * 3:  # in turns, so that both see the same machine
         walls.append(wall_seconds(["mpiexec", "-n", str(ranks), *COMMAND]))
         with h5py.File("out.h5") as file:
             solving = file["solver/seconds"][...].sum()
@@ -66,7 +66,8 @@ def scaling(points):
         print(
             f"{ranks} rank(s): {walls[-1]:.1f} s; solving took {solving:.1f} s, {busy:.0%} of all rank time"
         )
-    print(f"two ranks give {walls[0] / walls[1]:.2f} times one, start-up included")
+    gain = statistics.median(walls[::2]) / statistics.median(walls[1::2])
+    print(f"two ranks give {gain:.2f} times one, start-up included")
 
 
 def memory(points):

@@ -108,10 +108,11 @@ class Fields:
         """
         operator, start = self.operator, self._start
         owned, slots = operator.layout.locate(nodes)
-        entries = operator.layout.entries(slots).ravel()
+        entries, rows = np.unique(operator.layout.entries(slots).ravel(), return_inverse=True)
         near = np.isin(start.entries, entries)
-        driving = (entries[:, None] == start.entries[near]) @ start.values[near]
-        driving = driving.reshape(len(slots), 3, start.values.shape[1] // 3, 3)
+        summed = np.zeros((len(entries), start.values.shape[1]))
+        np.add.at(summed, np.searchsorted(entries, start.entries[near]), start.values[near])
+        driving = summed[rows].reshape(len(slots), 3, start.values.shape[1] // 3, 3)
         driving = driving[:, :, self._coils] @ self._axes.T * np.sqrt(4 * MU0 * operator.scale)
         inverse_roots = np.linalg.inv(operator.roots(nodes[owned], slots))
         unknowns = np.einsum("nij,njsd->nisd", inverse_roots, self.electric(nodes[owned])) + driving

@@ -139,6 +139,9 @@ class _Sum:
             for channels, part in parts:
                 rows = np.zeros(1, np.int64) if shared else np.searchsorted(cells, part.cells)
                 values = np.ascontiguousarray(part.values.pop(name)).view(complex)
-                total[np.ix_(rows, np.array(channels))] += values.reshape(len(rows), len(channels), 3, 3)
+                # A slice is several times faster than a list of rows, and one part often has them all.
+                where = slice(None) if len(rows) == len(total) else rows
+                for column, channel in enumerate(channels):
+                    total[where, channel] += values.reshape(len(rows), len(channels), 3, 3)[:, column]
             derivatives[name] = total
         return cells, derivatives
