@@ -1,9 +1,13 @@
 """Where a logging point's time goes, and a point at the paper's grid sizes: python runs/point_time.py"""
 
-import cProfile
-import pstats
+import contextlib
+import pkgutil
 import time
+from collections import Counter
+from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
+from unittest import mock
 
 from reference_cases import reference
 from scipy.optimize import brentq
@@ -17,26 +21,31 @@ from udarpetsc.simulation.settings import Settings
 
 PAPER_SIZES = (320e3, 516e3, 1058e3)
 PARTS = {
-    "design": "plan_point",
-    "averaging": "average_factors",
-    "coils": "coil_dipoles",
-    "Lanczos": "iterate",
+    "design": "udarpetsc.simulation.point.plan_point",
+    "averaging": "udarpetsc.lebedev.coefficients.average_factors",
+    "coils": "udarpetsc.simulation.level.coil_dipoles",
+    "Lanczos": "udarpetsc.lebedev.response.iterate",
 }
 
 
 def shares(name: str) -> None:
-    """The profiler slows Python but not the kernels, so it overstates the first three."""
+    """By a clock around each part: a profiler would slow Python but not the kernels."""
     run, _ = reference(name)
-    with cProfile.Profile() as profile:
-        for index in range(len(run.well)):
-            solve_point(run.tool, run.well.frame(index, run.tool), run.formation, Settings(), MPI.COMM_SELF)
-    functions = pstats.Stats(profile).get_stats_profile().func_profiles
-    whole = functions["solve_point"].cumtime
-    print(
-        f"{name:10}",
-        *(f"{part} {100 * functions[f].cumtime / whole:3.0f} %" for part, f in PARTS.items()),
-        sep="  ",
-    )
+    seconds: Counter[str] = Counter()
+
+    def clocked(part: str, function: Callable, *arguments: object, **keywords: object) -> object:
+        start = time.process_time()
+        outcome = function(*arguments, **keywords)
+        seconds[part] += time.process_time() - start
+        return outcome
+
+    with contextlib.ExitStack() as stack:
+        for part, path in PARTS.items():
+            stack.enter_context(mock.patch(path, partial(clocked, part, pkgutil.resolve_name(path))))
+        for index in [*range(len(run.well))] * 3:
+            frame = run.well.frame(index, run.tool)
+            clocked("whole", solve_point, run.tool, frame, run.formation, Settings(), MPI.COMM_SELF)
+    print(f"{name:10}", *(f"{part} {seconds[part] / seconds['whole']:4.0%}" for part in PARTS), sep="  ")
 
 
 def paper_size(unknowns: float) -> None:

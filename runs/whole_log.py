@@ -12,6 +12,7 @@ import subprocess
 import sys
 import tempfile
 import time
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import h5py
@@ -56,18 +57,22 @@ def startup(points):
 
 
 def scaling(points):
-    write_landing(points or 64)
-    walls = []
-    for ranks in (1, 2) * 3:  # in turns, so that both see the same machine
-        walls.append(wall_seconds(["mpiexec", "-n", str(ranks), *COMMAND]))
+    """Two unrelated jobs at once show what the machine allows: its cores share a cache and the memory."""
+    write_landing(points or 128)
+    gains, ceilings = [], []
+    for _ in range(3):  # in turns, so that all see the same machine
+        one, two = (wall_seconds(["mpiexec", "-n", str(ranks), *COMMAND]) for ranks in (1, 2))
         with h5py.File("out.h5") as file:
-            solving = file["solver/seconds"][...].sum()
-        busy = solving / ranks / walls[-1]
-        print(
-            f"{ranks} rank(s): {walls[-1]:.1f} s; solving took {solving:.1f} s, {busy:.0%} of all rank time"
-        )
-    gain = statistics.median(walls[::2]) / statistics.median(walls[1::2])
-    print(f"two ranks give {gain:.2f} times one, start-up included")
+            busy = file["solver/seconds"][...].sum() / 2 / two
+        with ThreadPoolExecutor(2) as pool:
+            apart = statistics.mean(
+                pool.map(wall_seconds, [[*COMMAND, "-o", name] for name in ("a.h5", "b.h5")])
+            )
+        gains.append(one / two)
+        ceilings.append(2 * one / apart)
+        print(f"one rank {one:.1f} s; two {two:.1f} s, {busy:.0%} of it solving; two jobs {apart:.1f} s")
+    print(f"two ranks give {statistics.median(gains):.2f} times one, start-up included")
+    print(f"two unrelated jobs give {statistics.median(ceilings):.2f} times one")
 
 
 def memory(points):

@@ -28,7 +28,7 @@ SHOWN_POINT, SHOWN_RECEIVER = 29, udarpetsc.Receiver(13.1, [48e3])
 WINDOW = np.s_[19:33, 0, 12:28]  # the pixels that get finite differences
 STEP = 1e-3
 # One coarse grid keeps 900 forward runs short. The tight tolerance keeps their differences clean.
-CHECK_OPTIONS = {"udar_step": 1.09, "udar_rtol": 1e-8}
+CHECK_OPTIONS = {"udar_step": 1.09, "udar_rtol": 1e-11}
 
 
 def fault_model() -> udarpetsc.GridModel:
@@ -95,7 +95,10 @@ def draw(model: udarpetsc.GridModel, well: udarpetsc.Well, sensitivities: dict[s
                 image = panels[f"{row}{column}"].pcolormesh(north, tvd, pixels.T, cmap="RdBu_r", norm=scale)
                 panels[f"{row}{column}"].set_title(f"{part}, {method}", fontsize=10)
         half.colorbar(
-            image, ax=list(panels.values())[1:], label=f"A/m per unit of ln {label}, for each pixel"
+            image,
+            ax=list(panels.values())[1:],
+            ticks=scale.linthresh * np.array([-10, -1, 0, 1, 10]),
+            label=f"A/m per unit of ln {label}, for each pixel",
         )
         for key, axes in panels.items():
             axes.plot(*coils, "k-o", markersize=4, linewidth=1)
