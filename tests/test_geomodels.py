@@ -206,6 +206,20 @@ def test_horizons(formation, tmp_path, fformat, yflip, sign):
     np.testing.assert_allclose(rock.axis[3], bedding_normal(np.degrees(np.arctan(0.2)), -30), atol=1e-3)
 
 
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1252"])
+@pytest.mark.parametrize(("fformat", "title"), [("irap_ascii", ""), ("zmap_ascii", "! Åsgard\n")])
+def test_text_horizons_as_windows_saves_them(formation, tmp_path, fformat, title, encoding):
+    north, east, _ = on_map([60, 85, 0])
+    for name, depth in (("top", 1005.0), ("base", 1009.0)):
+        path = tmp_path / name
+        xtgeo.RegularSurface(9, 9, 50, 50, east - 200, north - 200, values=depth).to_file(
+            path, fformat=fformat
+        )
+        path.write_text(title + path.read_text(), encoding, newline="\r\n")
+    rock = formation(HORIZONS).rock_at(on_map([[60, 85, depth] for depth in (4.9, 5.1, 8.9, 9.1)]))
+    np.testing.assert_allclose(rock.rh, [1, 10, 10, 100], rtol=1e-5)
+
+
 def test_horizons_refused(formation, tmp_path):
     write_horizons(tmp_path, sign=-1)
     with pytest.raises(InputError, match='z_positive = "up"'):

@@ -1,5 +1,7 @@
 """Layers between gridded horizons."""
 
+import codecs
+import tempfile
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
@@ -13,8 +15,9 @@ from udarpetsc.earth.grid_model import GridModel
 from udarpetsc.earth.layers import Layers
 from udarpetsc.errors import InputError
 from udarpetsc.files.geomodels.lattice import Axes, check_overlap, design_lattice
-from udarpetsc.files.geomodels.library import xtgeo_reading
+from udarpetsc.files.geomodels.library import MAX_FILE, xtgeo_reading
 from udarpetsc.files.geomodels.resampling import Beds, resample
+from udarpetsc.files.text import read_text
 from udarpetsc.files.units import metres_per_unit
 from udarpetsc.survey.tool import Tool
 from udarpetsc.survey.well import Well
@@ -80,13 +83,22 @@ def read_horizons(
 def _text_format(path: Path) -> str | None:
     """Text surfaces go by many extensions, and xtgeo knows them by only a few."""
     with path.open("rb") as file:
-        start = file.read(200).lstrip()
+        start = file.read(400)
+    if start.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        start = start[2:].replace(b"\0", b"")
+    start = start.removeprefix(codecs.BOM_UTF8).lstrip()
     return "irap_ascii" if start.startswith(b"-996") else "zmap_ascii" if start[:1] in (b"!", b"@") else None
 
 
 def _read_surface(path: Path, across: float, down: float, tool: Tool, well: Well) -> Any:
-    with xtgeo_reading(path, "a surface") as xtgeo:
-        surface = xtgeo.surface_from_file(path, fformat=_text_format(path))
+    with xtgeo_reading(path, "a surface") as xtgeo, tempfile.TemporaryDirectory() as folder:
+        if not path.stat().st_size:
+            raise InputError(f"{path}: is empty")
+        source = path
+        if text_format := _text_format(path):  # xtgeo reads text only in the locale's encoding
+            source = Path(folder, "surface")
+            source.write_text(read_text(path, MAX_FILE), "ascii", errors="replace")
+        surface = xtgeo.surface_from_file(source, fformat=text_format)
     undefined = np.ma.getmaskarray(surface.values) | ~np.isfinite(surface.values.data)
     if undefined.all():
         raise InputError(f"{path}: has no defined node")
