@@ -54,6 +54,7 @@ def start(options: Sequence[str] = ()) -> None:
     if not shutil.which("ssh", path=os.environ.get("PATH", "")):
         # Without mpiexec, Open MPI 4 starts a daemon, which gives up if it finds no ssh.
         os.environ.setdefault("OMPI_MCA_ess_singleton_isolated", "1")
+    os.environ.setdefault("HOME", os.path.expanduser("~"))  # Open MPI 5 aborts without it
     try:
         # MPI first: mpi4py asks for the thread support that handing out points needs, and PETSc does not.
         from mpi4py import MPI  # isort: skip
