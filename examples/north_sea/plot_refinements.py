@@ -7,7 +7,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from udarpetsc import load_result
-from udarpetsc.survey.misfit import coupling_scale
+from udarpetsc.survey.misfit import misfit
 
 COUPLINGS = ("XX", "XY", "XZ")
 LINES = (":", "--", "-")
@@ -35,9 +35,8 @@ def main(figure_path, *paths):
     figure.legend(*panels[0, 0].get_legend_handles_labels(), loc="lower center", ncols=3, frameon=False)
     figure.savefig(figure_path, dpi=90)
 
-    scale = coupling_scale(finest.couplings, finest.spacings)
     for result in results:
-        difference = np.linalg.norm(result.couplings - finest.couplings, axis=(2, 3)) / scale
+        difference = misfit(result.couplings, finest.couplings, finest.spacings)
         print(
             f"step {step_of(result):g} m: {np.median(result['solver/unknowns']):,.0f} unknowns, "
             f"{np.mean(result['solver/seconds']):.1f} s a point, up to {difference.max():.2%} from the finest"

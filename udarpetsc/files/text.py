@@ -69,3 +69,10 @@ def decode(data: bytes, path: Path) -> str:
 def read_text(path: Path, limit: int) -> str:
     """The decoded text of a file of at most `limit` bytes."""
     return decode(read_bytes(path, limit), path)
+
+
+def peek_text(path: Path) -> str:
+    """The start of any file as text, to tell its format. Bytes that are not text are replaced."""
+    with path.open("rb") as file:
+        start = file.read(400)
+    return start.decode(_encodings(start)[0], errors="replace")

@@ -60,22 +60,17 @@ def solve_group(
     group: GroupPlan, formation: Formation, settings: Settings, comm: MPI.Intracomm
 ) -> GroupSolution:
     """Solve the planned levels, and finer ones while the estimated error asks for them; collective."""
-    solved: list[LevelSolution] = []
-
-    def solve(level: float) -> None:
+    solved: tuple[LevelSolution, ...] = ()
+    while len(solved) < len(group.levels):
         # Rounding only gets worse on a finer grid, so single precision is not tried where it would fail.
-        needs_double = not settings.precision and any(done.outgrows_single for done in solved)
+        needs_double = solved and solved[-1].outgrows_single and not settings.precision
         plan = replace(group, precision="double") if needs_double else group
-        solved.append(solve_level(plan, level, formation, settings, comm))
-
-    for planned in group.levels:
-        solve(planned)
-    solution = GroupSolution(group, tuple(solved))
-    # Rank zero decides, so that a last-digit difference between processors cannot split the ranks.
-    while group.refine and (level := comm.bcast(_finer_level(solution, settings))):
-        solve(level)
-        solution = GroupSolution(replace(group, levels=(*solution.plan.levels, level)), tuple(solved))
-    return solution
+        solved += (solve_level(plan, group.levels[len(solved)], formation, settings, comm),)
+        if group.refine and len(solved) == len(group.levels):
+            # Rank zero decides, so that a last-digit difference between processors cannot split the ranks.
+            level = comm.bcast(_finer_level(GroupSolution(group, solved), settings))
+            group = replace(group, levels=(*group.levels, level)) if level else group
+    return GroupSolution(group, solved)
 
 
 def _finer_level(solution: GroupSolution, settings: Settings) -> float | None:

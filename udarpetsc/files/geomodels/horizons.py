@@ -1,6 +1,5 @@
 """Layers between gridded horizons."""
 
-import codecs
 import tempfile
 from collections.abc import Iterator, Sequence
 from pathlib import Path
@@ -17,7 +16,7 @@ from udarpetsc.errors import InputError
 from udarpetsc.files.geomodels.lattice import Axes, check_overlap, design_lattice
 from udarpetsc.files.geomodels.library import MAX_FILE, xtgeo_reading
 from udarpetsc.files.geomodels.resampling import Beds, resample
-from udarpetsc.files.text import read_text
+from udarpetsc.files.text import peek_text, read_text
 from udarpetsc.files.units import metres_per_unit
 from udarpetsc.survey.tool import Tool
 from udarpetsc.survey.well import Well
@@ -82,12 +81,8 @@ def read_horizons(
 
 def _text_format(path: Path) -> str | None:
     """Text surfaces go by many extensions, and xtgeo knows them by only a few."""
-    with path.open("rb") as file:
-        start = file.read(400)
-    if start.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        start = start[2:].replace(b"\0", b"")
-    start = start.removeprefix(codecs.BOM_UTF8).lstrip()
-    return "irap_ascii" if start.startswith(b"-996") else "zmap_ascii" if start[:1] in (b"!", b"@") else None
+    start = peek_text(path).lstrip()
+    return "irap_ascii" if start.startswith("-996") else "zmap_ascii" if start[:1] in ("!", "@") else None
 
 
 def _read_surface(path: Path, across: float, down: float, tool: Tool, well: Well) -> Any:
