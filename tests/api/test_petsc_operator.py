@@ -32,7 +32,7 @@ def test_every_step_is_a_block_product_of_the_mat(command, tmp_path, kernel):
     )
     history = udar.load_result(tmp_path / "out.h5")["solver/history/0"]
     steps = sum(history[history[:, 1] == unknowns, 2].max() for unknowns in set(history[:, 1]))
-    assert int(products[1]) == int(passes[1]) == steps
+    assert int(products[1]) == steps
     assert float(products[5]) == float(passes[5]) > 0 and re.search(r"Basis Vectors +[1-9]", log)
 
 

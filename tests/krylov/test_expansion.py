@@ -67,7 +67,6 @@ def test_the_second_pass_solves_the_shifted_system(small, instructions, monkeypa
     coefficients = expansion.resolvent_coefficients(small.recursion, SHIFTS)
     reals = np.ascontiguousarray(coefficients).view(float).reshape(*coefficients.shape[:2], -1)
     with small.operator.blocks(7) as blocks:
-        blocks.combine(np.eye(7), np.eye(7), None)
         monkeypatch.setenv("UDAR_INSTRUCTIONS", instructions)  # the blocks keep the first pass's set
         block = expansion.expand(blocks, small.start, small.recursion, reals)
     ours = np.ascontiguousarray(block.reshape(len(block), -1).T[small.real]).view(complex).reshape(-1, 2, 7)

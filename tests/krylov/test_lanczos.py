@@ -175,9 +175,10 @@ def test_max_it_is_flagged_and_monitored():
     assert seen[-1] == (17, gap_judge(1e-9)(result.gauss, result.radau, 17))
 
 
+@pytest.mark.filterwarnings("ignore:overflow", "ignore:invalid value")
 def test_overflow_is_flagged_as_a_breakdown():
     (dipole,) = random_dipoles(GRID, 1)
-    result = solve([Dipole(dipole.nodes, 1e30 * dipole.moments)], lambda *_: np.inf, precision="single")
+    result = solve([Dipole(dipole.nodes, 1e60 * dipole.moments)], lambda *_: np.inf, precision="single")
     assert (result.converged, result.reason) == (False, "breakdown")
 
 

@@ -28,7 +28,7 @@ def test_a_failure_on_one_rank_reaches_all(mpiexec):
 
 def test_log_view_shows_the_events_and_no_leaked_object(mpiexec):
     log = mpiexec(2, SCRIPT, "no_leaks", env={"PETSC_OPTIONS": "-log_view"}).stdout
-    for event in ("SetUp", "Lanczos", "Stencil", "Combine", "HaloWait", "Reduce", "StopTest"):
+    for event in ("SetUp", "Lanczos", "Stencil", "HaloWait", "Reduce", "StopTest"):
         assert re.search(rf"^Udar{event} +[1-9]", log, re.MULTILINE), event
     for kind in ("Matrix", "Vector", "Basis Vectors", "Distributed Mesh", "Index Set"):
         made, destroyed = re.search(rf"^ *{kind} +(\d+) +(\d+)", log, re.MULTILINE).groups()

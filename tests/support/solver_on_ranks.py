@@ -140,8 +140,9 @@ def traffic():
                 lanczos.advance()
         layout = operator.layout
     assert Counting.collectives == 2 * 10
-    halo = (layout.with_halo(layout.own).size - layout.own.size) * 6 * kernels.CHUNK * 8
-    assert WORLD.allreduce(Counting.sent) == 10 * WORLD.allreduce(halo)
+    own, grown = layout.own.shape, layout.with_halo(layout.own).shape
+    chunks = own[0] * (grown[1] - own[1]) + own[1] * (grown[0] - own[0])  # no corners
+    assert WORLD.allreduce(Counting.sent) == 2 * 10 * WORLD.allreduce(chunks) * 6 * kernels.CHUNK * 8
 
 
 def no_leaks():

@@ -1,13 +1,11 @@
-"""A Lanczos step's algebra on a Mat and BVs, twice: by SLEPc's operations, and fused into two passes.
+"""A Lanczos step's algebra on a Mat and BVs, twice: by SLEPc's operations, and fused into two sweeps.
 
 Either way the operator is applied as the Mat's product with a block.
 """
 
 import contextlib
-import ctypes
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator
 from typing import Any, Protocol
 
 import numpy as np
@@ -17,37 +15,43 @@ from udarpetsc.collective import together
 from udarpetsc.constants import Floats
 from udarpetsc.errors import InputError
 from udarpetsc.krylov import kernels
-from udarpetsc.krylov.events import event, log_flops
+from udarpetsc.krylov.events import event
 
-FUSION = "udar_fusion"  # the attribute of a dense Mat that asks for a Fusion when it is the product
+FUSION = "udar_fusion"  # the attribute of a dense Mat that says how to make it, when it is the product
+_SLAB = 512  # chunks that NumPy handles at once
 
 
 class Blocks(ABC):
     """The recursion's blocks of `width` columns on the mpi4py `comm`: the newest and the one before it.
 
-    They start as zeros. Where `sums` (width, width) is given, it receives a product summed over all
-    ranks, in one reduction. All methods but `newest` are collective.
+    They start as zeros. C is a factor of the Mat, such that C'C = A + `shift`. Every second block is in C's
+    range. All methods but `newest` are collective.
     """
 
     comm: Any
     width: int
     dtype: np.dtype
+    shift: float
 
     @abstractmethod
     def newest(self) -> contextlib.AbstractContextManager[np.ndarray]:
         """This rank's part of the newest block (see kernels.py), to read or write."""
 
     @abstractmethod
-    def expand(self, coupling: Floats, sums: Floats | None) -> None:
-        """From the newest block V and the one before, U, make the newest Y = A V + U coupling. Sums V'Y."""
+    def step(self, halves: Callable[[], None]) -> None:
+        """Run `halves`, which calls `expand` twice. That takes one product of the Mat."""
 
     @abstractmethod
-    def combine(self, a: Floats, b: Floats, sums: Floats | None) -> None:
-        """Replace the newest Y by W = Y a + V b, for an upper triangular `a`. Sums W'W's upper triangle."""
+    def expand(self, coupling: Floats, scaling: Floats | None, sums: Floats | None) -> None:
+        """From the newest block V and the one before, U, make the newest W = (F + U coupling) scaling.
+
+        F is C V and C'V by turns. `scaling` is upper triangular, or None for the identity. In one reduction
+        `sums` (1 or 2, width, width) get the upper triangle of W'W, and F'W.
+        """
 
     @abstractmethod
-    def overlap(self) -> Floats:
-        """V'W, for the newest block W and the one before. Seldom needed, so it need not be fast."""
+    def transform(self, matrix: Floats) -> Floats:
+        """Multiply the newest block by `matrix`, and return this rank's part of its Gram matrix. Slow."""
 
     @abstractmethod
     def destroy(self) -> None:
@@ -89,185 +93,160 @@ def new_bv(matrix: Any, columns: int, comm: Any, spare_rows: int = 0) -> Any:
     return bv
 
 
+def _transform(block: np.ndarray, matrix: Floats, comm: Any) -> Floats:
+    """Multiply this rank's part of a `block` by `matrix`, and return the Gram matrix of the result."""
+    gram = np.zeros_like(matrix)
+    with together(comm):
+        for start in range(0, block.shape[1], _SLAB):
+            slab = block[:, start : start + _SLAB]
+            slab[...] = np.tensordot(matrix, slab, (0, 0))
+            rows = slab.reshape(len(slab), -1).astype(float)
+            gram += rows @ rows.T
+    return gram
+
+
 class BVBlocks(Blocks):
-    """The reference: three BVs, SLEPc's operations on them, and any symmetric Mat."""
+    """The reference: SLEPc's operations on three BVs, and any symmetric Mat with a spectrum of about [0, 1].
+
+    The factor is never formed. A block C P is held as P, beside its image C'C P, as in conjugate gradients.
+    """
+
+    shift = 1e-3  # without one, P would grow in A's null space until its image is lost in rounding
 
     def __init__(self, matrix: Any, width: int, comm: Any) -> None:
         self.comm, self.width, self.dtype = comm, width, np.dtype(np.float64)
-        self._matrix = matrix
-        self._newest, self._before, self._spare = (new_bv(matrix, width, comm) for _ in range(3))
+        self._matrix, self._odd = matrix, False
+        self._even, self._direction, self._image = (new_bv(matrix, width, comm) for _ in range(3))
         self._small = PETSc.Mat().createDense((width, width), comm=PETSc.COMM_SELF).setUp()
         self._small.assemble()
 
-    @contextlib.contextmanager
-    def newest(self) -> Iterator[np.ndarray]:
-        matrix = self._newest.getMat()
-        try:
-            yield dense_block(matrix)
-        finally:
-            self._newest.restoreMat(matrix)
+    def newest(self) -> contextlib.AbstractContextManager[np.ndarray]:
+        return _opened(self._direction if self._odd else self._even)
 
-    def expand(self, coupling: Floats, sums: Floats | None) -> None:
-        u, v, y = self._before, self._newest, self._spare
-        v.matMult(self._matrix, y)
-        y.mult(1.0, 1.0, u, self._as_mat(coupling))
-        self._newest, self._before, self._spare = y, v, u
-        self._dot(v, y, sums)
+    def step(self, halves: Callable[[], None]) -> None:
+        halves()
 
-    def combine(self, a: Floats, b: Floats, sums: Floats | None) -> None:
-        self._newest.multInPlace(self._as_mat(a), 0, self.width)
-        self._newest.mult(1.0, 1.0, self._before, self._as_mat(b))
-        self._dot(self._newest, self._newest, sums)
+    def expand(self, coupling: Floats, scaling: Floats | None, sums: Floats | None) -> None:
+        self._odd = not self._odd
+        made, source = (self._direction, self._even) if self._odd else (self._even, self._image)
+        made.multInPlace(self._as_mat(coupling), 0, self.width)
+        made.mult(1.0, 1.0, source, self._as_mat(np.eye(self.width)))
+        if scaling is not None:
+            made.multInPlace(self._as_mat(scaling), 0, self.width)
+        if self._odd:
+            made.matMult(self._matrix, self._image)
+            self._image.mult(self.shift, 1.0, made, self._as_mat(np.eye(self.width)))
+        for total, left in zip(() if sums is None else sums, (made, source), strict=False):
+            product = (self._image if self._odd else made).dot(left)
+            total[...] = product.getDenseArray()
+            product.destroy()
 
-    def overlap(self) -> Floats:
-        sums = np.empty((self.width, self.width))
-        self._dot(self._before, self._newest, sums)
-        return sums
+    def transform(self, matrix: Floats) -> Floats:
+        with self.newest() as block:
+            gram = _transform(block, matrix, self.comm)
+            if not self._odd:
+                return gram
+            with _opened(self._image) as image:
+                _transform(image, matrix, self.comm)
+                return np.asarray(np.tensordot(block, image, ((1, 2), (1, 2))))
 
     def destroy(self) -> None:
-        for item in (self._newest, self._before, self._spare, self._small):
+        for item in (self._even, self._direction, self._image, self._small):
             item.destroy()
 
     def _as_mat(self, values: Floats) -> Any:
         self._small.getDenseArray()[...] = values
         return self._small
 
-    @staticmethod
-    def _dot(left: Any, right: Any, sums: Floats | None) -> None:
-        if sums is not None:
-            product = right.dot(left)
-            sums[...] = product.getDenseArray()
-            product.destroy()
+
+@contextlib.contextmanager
+def _opened(bv: Any) -> Iterator[np.ndarray]:
+    matrix = bv.getMat()
+    try:
+        yield dense_block(matrix)
+    finally:
+        bv.restoreMat(matrix)
 
 
-class FirstPass(Protocol):
-    """An operator's own fused pass between two blocks."""
+class Sweep(Protocol):
+    """An operator's own fused sweep between two blocks."""
 
-    def __call__(self, coupling: Floats | None, sums: Floats | None) -> None:
-        """target = A source + target coupling; `sums` gets this rank's part of source' target."""
+    def __call__(self, coupling: Floats | None, scaling: Floats | None, sums: Floats | None) -> None:
+        """As `Blocks.expand`, but `sums` get this rank's part only."""
 
 
 class FusedOperator(Protocol):
     """What FusedBlocks needs of a Python Mat, as the `stencil` of its context."""
 
     dtype: np.dtype
-    chunks: int
-    team: kernels.Team
 
-    def bind(self, source: np.ndarray, target: np.ndarray) -> FirstPass:
-        """The pass from one block to another."""
-
-
-@dataclass
-class Fusion:
-    """Asks a Mat's block product to be `first_pass(coupling, sums)`, which does more in the same sweep."""
-
-    first_pass: FirstPass
-    coupling: Floats | None = None
-    sums: Floats | None = None
+    def bind(self, source: np.ndarray, target: np.ndarray, transposed: bool) -> Sweep:
+        """The sweep from one block to another, by the operator's factor or its transpose."""
 
 
 class FusedBlocks(Blocks):
-    """Two BVs and two passes a step: Y takes the place of U as it is made.
+    """Two BVs and two sweeps a step: each block takes the place of the last but one as it is made.
 
     The blocks are packed into the BVs' memory. They start on a cache line, for which the BVs have a few spare
-    rows, and their columns are interleaved so that a pass is one stream. PETSc has one precision to a build,
+    rows, and their columns are interleaved so that a sweep is one stream. PETSc has one precision to a build,
     so in single precision each of the BV's numbers holds two of the block's.
     """
+
+    shift = 0.0
 
     def __init__(self, matrix: Any, width: int, comm: Any) -> None:
         operator: FusedOperator = matrix.getPythonContext().stencil
         self.comm, self.width, self.dtype = comm, width, operator.dtype
-        self._matrix, self._team = matrix, operator.team
-        self._flops = 4 * width * (width + 0.5) * operator.chunks * kernels.CHUNK
-        self._newest = 0
+        self._matrix, self._newest, self._shared = matrix, 0, comm.size > 1
         with contextlib.ExitStack() as owned:
-            self._blocks, sources, products = zip(*(self._new_block(owned) for _ in range(2)), strict=True)
-            # PETSc ties a product to its factors, so the two that take turns need a Mat for each role.
-            self._operands = list(zip(sources, products[::-1], strict=True))
+            self._blocks, self._operands = zip(*(self._new_block(owned) for _ in range(2)), strict=True)
+            even, odd = self._blocks
             with together(comm):
-                self._prepare(operator)
+                self._sweeps = [operator.bind(even, odd, False), operator.bind(odd, even, True)]
             self._owned = owned.pop_all()
 
-    def _new_block(self, owned: contextlib.ExitStack) -> tuple[np.ndarray, Any, Any]:
-        """A block in a new BV, and two dense Mats on the same memory."""
+    def _new_block(self, owned: contextlib.ExitStack) -> tuple[np.ndarray, Any]:
+        """A block in a new BV, and a dense Mat on the same memory."""
         rows, columns = self._matrix.getSizes()[0], -(-self.width * self.dtype.itemsize // 8)
         bv = new_bv(self._matrix, columns, self.comm, spare_rows=kernels.CACHE_LINE // 8)
         owned.callback(bv.destroy)
         whole = bv.getMat()
         owned.callback(bv.restoreMat, whole)
         memory = kernels.aligned_part(whole.getDenseArray().ravel("K"), rows[0] * columns)
-        mats = [
-            PETSc.Mat().createDense((rows, (None, columns)), array=memory, comm=bv.comm) for _ in range(2)
-        ]
-        for mat in mats:
-            owned.callback(mat.destroy)
-            mat.assemble()
+        mat = PETSc.Mat().createDense((rows, (None, columns)), array=memory, comm=bv.comm)
+        owned.callback(mat.destroy)
+        mat.assemble()
         block = memory.view(self.dtype)[: rows[0] * self.width].reshape(-1, self.width, kernels.CHUNK)
-        return block.transpose(1, 0, 2), mats[0], mats[1]
-
-    def _prepare(self, operator: FusedOperator) -> None:
-        width, threads = self.width, self._team.size
-        pairs = [self._blocks, self._blocks[::-1]]
-        self._fusions = [Fusion(operator.bind(newest, before)) for newest, before in pairs]
-        for (_, product), fusion in zip(self._operands, self._fusions, strict=True):
-            product.setAttr(FUSION, fusion)
-        self._a, self._b = np.zeros((2, width, width))
-        self._grams = np.zeros((threads, width, width))
-        self._work = [
-            kernels.aligned_zeros((kernels.LANES + 2, width, width), self.dtype) for _ in range(threads)
-        ]
-        self._tasks = [
-            [
-                kernels.Combination(
-                    *(kernels.instructions(), self.dtype == np.float32, width),
-                    *(operator.chunks * thread // threads, operator.chunks * (thread + 1) // threads),
-                    *(kernels.Block.of(before), kernels.Block.of(newest)),
-                    *(self._a.ctypes.data, self._b.ctypes.data, None, self._work[thread].ctypes.data),
-                )
-                for thread in range(threads)
-            ]
-            for newest, before in pairs
-        ]
-        self._gram_addresses = [gram.ctypes.data for gram in self._grams]
-        self._combine = kernels.function("combine", None, ctypes.c_void_p)
+        return block.transpose(1, 0, 2), mat
 
     def newest(self) -> contextlib.AbstractContextManager[np.ndarray]:
         return contextlib.nullcontext(self._blocks[self._newest])
 
-    def expand(self, coupling: Floats, sums: Floats | None) -> None:
-        fusion = self._fusions[self._newest]
-        fusion.coupling, fusion.sums = coupling, sums
-        self._matrix.matMult(*self._operands[self._newest])
+    def step(self, halves: Callable[[], None]) -> None:
+        failures: list[BaseException] = []
+
+        def fusion() -> None:
+            try:
+                halves()
+            except BaseException as error:  # PETSc would turn it into an error of its own
+                failures.append(error)
+
+        self._operands[1].setAttr(FUSION, fusion)
+        self._matrix.matMult(*self._operands)
+        self._operands[1].setAttr(FUSION, None)
+        if failures:
+            raise failures.pop()
+
+    def expand(self, coupling: Floats, scaling: Floats | None, sums: Floats | None) -> None:
+        self._sweeps[self._newest](coupling, scaling, sums)
         self._newest = 1 - self._newest
-        self._reduce(sums)
-
-    def combine(self, a: Floats, b: Floats, sums: Floats | None) -> None:
-        def share(thread: int) -> None:
-            task = self._tasks[self._newest][thread]
-            task.gram = None if sums is None else self._gram_addresses[thread]
-            self._combine(ctypes.addressof(task))
-
-        with event("UdarCombine"):
-            self._a[...], self._b[...] = a, b
-            self._grams.fill(0.0)
-            self._team.run(share)
-            log_flops(self._flops)
-        if sums is not None:
-            np.add.reduce(self._grams, out=sums)
-        self._reduce(sums)
-
-    def overlap(self) -> Floats:
-        before, newest = self._blocks[1 - self._newest], self._blocks[self._newest]
-        sums = np.einsum("ike,jke->ij", before, newest, dtype=np.float64, order="C")
-        self._reduce(sums)
-        return sums
-
-    def destroy(self) -> None:
-        self._blocks, self._fusions, self._tasks = (), [], []
-        self._owned.close()
-
-    def _reduce(self, sums: Floats | None) -> None:
-        if sums is not None and self.comm.size > 1:
+        if sums is not None and self._shared:
             with event("UdarReduce"):
                 self.comm.Allreduce(MPI.IN_PLACE, sums)
+
+    def transform(self, matrix: Floats) -> Floats:
+        return _transform(self._blocks[self._newest], matrix, self.comm)
+
+    def destroy(self) -> None:
+        self._blocks, self._sweeps = (), []
+        self._owned.close()

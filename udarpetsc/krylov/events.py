@@ -10,7 +10,6 @@ _NAMES = (
     "UdarSetUp",
     "UdarLanczos",
     "UdarStencil",
-    "UdarCombine",
     "UdarHaloWait",
     "UdarReduce",
     "UdarStopTest",

@@ -35,17 +35,6 @@ class Block(ctypes.Structure):
         return cls(block.ctypes.data, column, chunk)
 
 
-class Combination(ctypes.Structure):
-    """`struct combination` of combine.c."""
-
-    _fields_ = (
-        *integers("instructions", "single", "width", "start", "stop"),
-        ("source", Block),
-        ("target", Block),
-        *pointers("a", "b", "gram", "work"),
-    )
-
-
 def aligned_zeros(shape: Sequence[int], dtype: DTypeLike) -> np.ndarray:
     """Zeros that start on a cache line."""
     size = math.prod(shape) * np.dtype(dtype).itemsize

@@ -5,15 +5,13 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.linalg import solve_banded
 
 from udarpetsc.constants import Complexes, Floats
 from udarpetsc.krylov import kernels
-from udarpetsc.krylov.recursion import ALPHA, BETA, INVERSE, PROJECTION, Recursion
+from udarpetsc.krylov.recursion import Recursion
 
 _SHIFTS = 8  # to a group, as in pivots.c
 _COLUMN, _PIVOT, _SOLVED = 1, 3, 4  # matrices of the state
-_HARMLESS_ASYMMETRY = 1e-4  # of the smallest shift
 
 
 class _Recurrence(ctypes.Structure):
@@ -82,41 +80,29 @@ def evaluate(recursion: Recursion, shifts: ArrayLike) -> Rules:
     return Quadrature(shifts, recursion.alpha.shape[1]).rules(recursion)
 
 
-def rounding_error(recursion: Recursion, shifts: ArrayLike, gauss: Complexes, dtype: np.dtype) -> Floats:
+def rounding_error(
+    recursion: Recursion, shifts: ArrayLike, gauss: Complexes, dtype: np.dtype, factors: Floats | None = None
+) -> Floats:
     """An estimate of the error in `gauss`, the recursion's rule at `shifts`, from blocks stored as `dtype`.
 
-    It is how far the rule moves when every entry of T moves by about a rounding, up or down at random. That
-    follows the true error to a small factor, also where a weak entry stands beside strong ones.
+    It is how far the rule moves when every entry of the `factors` of T moves by about a rounding, up or down
+    at random. Without them the entries of T itself move, as they did in the runs of the first release.
     """
-    signs = 2.0 * np.random.default_rng(0).integers(2, size=(2, *recursion.alpha.shape), dtype=bool) - 1
-    factors = 1 + float(np.finfo(dtype).eps) * signs
-    matrices = np.empty_like(recursion.matrices)
-    matrices[:, ALPHA], matrices[:, BETA] = factors[0] * recursion.alpha, factors[1] * recursion.beta
-    return np.abs(evaluate(Recursion(matrices, exhausted=True), shifts).gauss - gauss)
+    alpha, beta = recursion.alpha, recursion.beta
+    signs = 2.0 * np.random.default_rng(0).integers(2, size=(2, *alpha.shape), dtype=bool) - 1
+    moves = float(np.finfo(dtype).eps) * signs
+    if factors is None:
+        alpha, beta = (1 + moves[0]) * alpha, (1 + moves[1]) * beta
+    else:
+        exact = factors.astype(float).swapaxes(0, 1)
+        before, after = _product(*exact), _product(*(1 + moves) * exact)
+        alpha, beta = alpha + (after[0] - before[0]), beta + (after[1] - before[1])
+    return np.abs(evaluate(Recursion.of(alpha, beta, exhausted=True), shifts).gauss - gauss)
 
 
-def asymmetry_error(recursion: Recursion, shifts: ArrayLike, gauss: Complexes) -> Floats:
-    """The error in `gauss`, the recursion's rule at `shifts`, from blocks that lean on their neighbours.
-
-    Such a block makes alpha unsymmetric as computed. T takes its symmetric part, which is as wrong as the
-    rest is large. So this is how far the rule moves with alpha as it was.
-    """
-    steps, width = recursion.alpha.shape[:2]
-    inverse, points = recursion.matrices[:, INVERSE], np.atleast_1d(np.asarray(shifts))
-    dropped = np.eye(width) * ~inverse.any(axis=1)[:, None]
-    computed = -np.linalg.solve(inverse + dropped, recursion.matrices[:, PROJECTION]) + dropped
-    if not np.abs(computed - recursion.alpha).max(initial=0) > _HARMLESS_ASYMMETRY * np.abs(points).min():
-        return np.zeros(gauss.shape)
-    reach, (rows, columns) = 2 * width - 1, np.indices((width, width))
-    band = np.zeros((2 * reach + 1, steps, width), complex)
-    for offset, own, blocks in (
-        (0, slice(None), computed),
-        (width, slice(-1), recursion.beta[1:]),
-        (-width, slice(1, None), recursion.beta[1:].swapaxes(1, 2)),
-    ):
-        band[reach + offset + rows - columns, own, columns] = np.moveaxis(blocks, 0, -1)
-    start, rules = np.eye(steps * width, width) @ recursion.beta[0], []
-    for shift in points:
-        shifted = band.reshape(len(band), -1) + shift * (np.arange(len(band)) == reach)[:, None]
-        rules.append(start.T @ solve_banded((reach, reach), shifted, start + 0j, check_finite=False))
-    return np.abs(rules - gauss)
+def _product(even: Floats, odd: Floats) -> tuple[Floats, Floats]:
+    """alpha and beta from the factors R[2i] and R[2i + 1]."""
+    alpha, beta = odd.swapaxes(1, 2) @ odd, even.copy()
+    alpha[1:] += even[1:] @ even[1:].swapaxes(1, 2)
+    beta[1:] = even[1:] @ odd[:-1]
+    return alpha, beta

@@ -12,7 +12,6 @@
 enum { PORTABLE, AVX2, AVX512 };
 enum { LANES = 16, CHUNK = 3 * LANES }; /* a column is stored in chunks of CHUNK entries */
 enum { BATCH = 4 };                     /* chunks worked on together, in the first-level cache */
-enum { AHEAD = 6, LEAD = 2 };           /* chunks by which prefetching leads: in a product, in the stencil */
 enum { BATCHES_PER_SUM = 32 };          /* batches added in working precision before going to double */
 
 /* Entry e of chunk k of column c is data[c * column + k * chunk + e]. */
@@ -23,6 +22,16 @@ struct block {
 
 #define INLINE static inline __attribute__((always_inline)) TARGET
 #define UNROLL _Pragma("GCC unroll 9")
+#define ROLLED _Pragma("GCC unroll 1")
+/* A loop that is unrolled only if the compiler knows its length: otherwise that gains nothing, and takes long. */
+#define EACH(index, count, ...)                                             \
+    do {                                                                    \
+        if (__builtin_constant_p(count)) {                                  \
+            UNROLL for (int index = 0; index < count; index++) __VA_ARGS__; \
+        } else {                                                            \
+            ROLLED for (int index = 0; index < count; index++) __VA_ARGS__; \
+        }                                                                   \
+    } while (0)
 /* Left alone, compilers give each column of each block a pointer of its own and run out of registers, and
    load a vector again for each use. These empty statements hide what would tempt them. */
 #define OPAQUE(pointer) __asm__("" : "+r"(pointer))

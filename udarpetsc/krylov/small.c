@@ -1,10 +1,25 @@
-/* The p x p algebra of a Lanczos step, which through NumPy would cost as much as a small grid's passes.
+/* The p x p algebra of half a Lanczos step, which through NumPy would cost as much as a small grid's sweep.
    See lanczos.py. Matrices are row-major, and only their first `rank` rows and columns are in use. */
 #include <math.h>
 #include <stdint.h>
 #include <string.h>
 
-enum { BETA, INVERSE, COUPLING, ALPHA, PROJECTION, SUMS, SPARE }; /* the matrices in `step` */
+enum { BETA, ALPHA, HALVES };                                    /* the matrices kept of a step */
+enum { FACTOR, INVERSE, COUPLING, PER_HALF };                    /* and of each of its halves */
+enum { GRAM, PROJECTION, ROOT, ROOT_INVERSE, UNDO, SUBTRACTED, SPARE }; /* the work matrices */
+
+static const double MOST_SPREAD = 1.5; /* of a block's singular values, once its columns have one length */
+static const double MOST_DRIFT = 1e4;  /* of a column's length from one */
+
+/* The newest block, number `half`, is Z ROOT for an orthonormal Z, and its FACTOR is ROOT UNDO. */
+struct newest {
+    int64_t width, rank, half;
+    int64_t measured; /* whether PROJECTION is known */
+    int64_t scaled;   /* set: whether the next sweep divides by ROOT */
+    double leaning;   /* set if measured: how far the projection is from the factor, relative to that */
+    double shift;     /* the factors are those of A + shift */
+    double *work, *kept;
+};
 
 /* out = sign a b, or sign a' b. */
 static void multiply(int64_t p, double *restrict out, double sign, const double *a, int transpose, const double *b)
@@ -18,58 +33,112 @@ static void multiply(int64_t p, double *restrict out, double sign, const double 
         }
 }
 
-static void mirror(int64_t p, double *matrix)
+static double squared_row(int64_t p, const double *row)
 {
-    for (int64_t i = 0; i < p; i++)
-        for (int64_t j = 0; j < i; j++) matrix[i * p + j] = matrix[j * p + i];
+    double sum = 0;
+    for (int64_t j = 0; j < p; j++) sum += row[j] * row[j];
+    return sum;
 }
 
-/* From SUMS = V'Y: ALPHA = INVERSE' SUMS INVERSE and PROJECTION = -INVERSE ALPHA. Only T gets the symmetric
-   part of ALPHA. The rest is rounding, but unless it is subtracted too it grows from step to step, until
-   neighbouring blocks are no longer orthogonal. */
-void udar_project(int64_t p, int64_t rank, double *step)
+/* From the upper triangle of GRAM: its Cholesky factor ROOT, and the inverse of that. Returns how much that
+   inverse magnifies the block's rounding errors, given what was SUBTRACTED to make it; infinity if there is no
+   factor; NaN if GRAM is not finite. */
+double udar_factor(const struct newest *block)
 {
-    double *inverse = step + INVERSE * p * p, *alpha = step + ALPHA * p * p;
-    double *sums = step + SUMS * p * p, *spare = step + SPARE * p * p;
-    multiply(p, spare, 1, sums, 0, inverse);
-    multiply(p, alpha, 1, inverse, 1, spare);
-    multiply(p, step + PROJECTION * p * p, -1, inverse, 0, alpha);
-    for (int64_t i = 0; i < p; i++)
-        for (int64_t j = 0; j < i; j++) alpha[i * p + j] = alpha[j * p + i] = (alpha[i * p + j] + alpha[j * p + i]) / 2;
-    for (int64_t i = rank; i < p; i++) alpha[i * p + i] = 1; /* keeps T regular where columns were dropped */
-}
-
-/* From the upper triangle of SUMS = W'W and the last step's matrices: the Cholesky factor BETA, its INVERSE,
-   and COUPLING = -(last INVERSE) SUMS. Returns how much the rounding errors of W are magnified in W INVERSE,
-   given the `last` ALPHA that was `subtracted` from W; infinity if there is no factor; NaN if SUMS is not finite. */
-double udar_factor(int64_t p, int64_t rank, double *step, const double *last, int64_t subtracted)
-{
-    double *beta = step + BETA * p * p, *inverse = step + INVERSE * p * p, *gram = step + SUMS * p * p;
-    const double *alpha = last + ALPHA * p * p;
+    const int64_t p = block->width, rank = block->rank;
+    double *root = block->work + ROOT * p * p, *inverse = block->work + ROOT_INVERSE * p * p;
+    const double *gram = block->work + GRAM * p * p, *subtracted = block->work + SUBTRACTED * p * p;
     double condition = 1;
     for (int64_t i = 0; i < rank; i++)
         if (!isfinite(gram[i * p + i])) return NAN;
-    mirror(p, gram);
-    memset(beta, 0, p * p * sizeof *beta);
+    memset(root, 0, p * p * sizeof *root);
     memset(inverse, 0, p * p * sizeof *inverse);
     for (int64_t i = 0; i < rank; i++)
         for (int64_t j = i; j < rank; j++) {
             double rest = gram[i * p + j];
-            for (int64_t k = 0; k < i; k++) rest -= beta[k * p + i] * beta[k * p + j];
+            for (int64_t k = 0; k < i; k++) rest -= root[k * p + i] * root[k * p + j];
             if (j == i && !(rest > 0)) return INFINITY;
-            beta[i * p + j] = j == i ? sqrt(rest) : rest / beta[i * p + i];
+            root[i * p + j] = j == i ? sqrt(rest) : rest / root[i * p + i];
         }
     for (int64_t i = 0; i < rank; i++) {
-        double square = 0, size = gram[i * p + i];
+        double size = gram[i * p + i];
         for (int64_t j = i; j < rank; j++) {
             double rest = j == i;
-            for (int64_t k = i; k < j; k++) rest -= inverse[i * p + k] * beta[k * p + j];
-            inverse[i * p + j] = rest / beta[j * p + j];
-            square += inverse[i * p + j] * inverse[i * p + j];
+            for (int64_t k = i; k < j; k++) rest -= inverse[i * p + k] * root[k * p + j];
+            inverse[i * p + j] = rest / root[j * p + j];
         }
-        for (int64_t j = 0; j < p && subtracted; j++) size += alpha[i * p + j] * alpha[i * p + j];
-        condition = fmax(condition, sqrt(square * size));
+        for (int64_t k = 0; k < p; k++) size += subtracted[k * p + i] * subtracted[k * p + i];
+        condition = fmax(condition, sqrt(squared_row(p, inverse + i * p) * size));
     }
-    multiply(p, step + COUPLING * p * p, -1, last + INVERSE * p * p, 0, gram);
     return condition;
+}
+
+static double *kept_half(const struct newest *block, int64_t half)
+{
+    const int64_t size = block->width * block->width;
+    return block->kept + (half / 2 * (HALVES + 2 * PER_HALF) + HALVES + half % 2 * PER_HALF) * size;
+}
+
+/* T is the product of the block bidiagonal matrix of the factors with its transpose, less the shift. */
+static void extend_tridiagonal(const struct newest *block, const double *transposed)
+{
+    const int64_t p = block->width, half = block->half;
+    double *step = kept_half(block, half - half % 2) - HALVES * p * p, *spare = block->work + SPARE * p * p;
+    double *alpha = step + ALPHA * p * p, *beta = step + BETA * p * p;
+    const double *factor = kept_half(block, half) + FACTOR * p * p;
+    if (half == 0) {
+        memcpy(beta, factor, p * p * sizeof *beta);
+        memset(alpha, 0, p * p * sizeof *alpha);
+    } else if (half % 2 == 0) {
+        multiply(p, beta, 1, factor, 0, kept_half(block, half - 1) + FACTOR * p * p);
+        multiply(p, alpha, 1, factor, 0, transposed);
+    } else {
+        const double *inverse = kept_half(block, half - 1) + INVERSE * p * p;
+        multiply(p, spare, 1, transposed, 0, factor);
+        for (int64_t i = 0; i < p * p; i++) alpha[i] += spare[i];
+        for (int64_t i = 0; i < p; i++) /* a one keeps T regular where a column was dropped */
+            alpha[i * p + i] = inverse[i * p + i] != 0 ? alpha[i * p + i] - block->shift : 1;
+    }
+}
+
+/* After udar_factor: keeps the block's matrices, and prepares the sweep that makes the next one.
+
+   What that sweep subtracts is the transposed FACTOR, by symmetry. Rounding errors of that kind can grow from
+   step to step, until neighbouring blocks are no longer orthogonal; a measured projection removes them. */
+void udar_couple(struct newest *block)
+{
+    const int64_t p = block->width, size = p * p;
+    double *work = block->work, *kept = kept_half(block, block->half), *factor = kept + FACTOR * size;
+    double *projection = work + PROJECTION * size, *undo = work + UNDO * size, *spare = work + SPARE * size;
+    double *subtracted = work + SUBTRACTED * size;
+    const double *gram = work + GRAM * size, *root = work + ROOT * size, *inverse = work + ROOT_INVERSE * size;
+    multiply(p, factor, 1, root, 0, undo);
+    memcpy(kept + INVERSE * size, inverse, size * sizeof *kept);
+    for (int64_t i = 0; i < size; i++) subtracted[i] = factor[i % p * p + i / p];
+    extend_tridiagonal(block, subtracted);
+
+    block->scaled = 0;
+    for (int64_t i = 0; i < block->rank; i++) {
+        const double square = gram[i * p + i];
+        block->scaled |= square * squared_row(p, inverse + i * p) > MOST_SPREAD * MOST_SPREAD ||
+                         fmax(square, 1 / square) > MOST_DRIFT * MOST_DRIFT;
+    }
+    for (int64_t i = 0; i < size; i++) undo[i] = block->scaled ? i % (p + 1) == 0 : inverse[i];
+    if (block->half == 0) {
+        memset(subtracted, 0, size * sizeof *subtracted);
+        memset(kept + COUPLING * size, 0, size * sizeof *kept);
+        return;
+    }
+
+    const double *last_inverse = kept_half(block, block->half - 1) + INVERSE * size;
+    if (block->measured) {
+        multiply(p, spare, 1, projection, 0, inverse);
+        multiply(p, projection, 1, last_inverse, 1, spare);
+        for (int64_t i = 0; i < size; i++) spare[i] = projection[i] - subtracted[i];
+        block->leaning = sqrt(squared_row(size, spare) / squared_row(size, factor));
+        memcpy(subtracted, projection, size * sizeof *subtracted);
+    }
+    multiply(p, spare, 1, subtracted, 0, root);
+    multiply(p, kept + COUPLING * size, -1, last_inverse, 0, spare);
+    if (!block->scaled) memcpy(subtracted, spare, size * sizeof *subtracted);
 }

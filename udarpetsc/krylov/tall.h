@@ -23,7 +23,7 @@ INLINE void NAME(load)(VECTOR *vectors, const REAL *x, int64_t stride, int count
 INLINE void NAME(prefetch)(int lane, const REAL *x, int64_t stride)
 {
     UNROLL for (int k = 0; k < 3; k++) /* vectors narrower than a line take turns at asking */
-        if (k * BYTES % 64 == lane * sizeof(REAL) % 64) __builtin_prefetch(x + k * stride, 0, 3);
+        if (k * BYTES % 64 == lane * (int)sizeof(REAL) % 64) __builtin_prefetch(x + k * stride, 0, 3);
 }
 
 /* sum[c] += column i of x, times weights[i][c], for the first `rows` columns of one chunk. */
@@ -32,46 +32,36 @@ INLINE void NAME(add_columns)(VECTOR sum[3][3], int count, const REAL *x, int64_
 {
     UNROLL for (int i = 0; i < rows; i++, x += stride, weights += width) {
         VECTOR part[3];
-        OPAQUE(x);
+        if (rows > 1) OPAQUE(x);
         NAME(load)(part, x, LANES, 3);
         UNROLL for (int c = 0; c < count; c++)
             UNROLL for (int k = 0; k < 3; k++) sum[c][k] += part[k] * weights[c];
     }
 }
 
-/* Columns first .. first + count of one chunk of `mix`. */
-INLINE void NAME(mix_tile)(struct block y, const REAL *a, struct block x, const REAL *b, int width,
-                           int first, int count)
+/* Columns first .. first + count of one chunk of `scale`. */
+INLINE void NAME(scale_tile)(struct block y, const REAL *a, int width, int first, int count)
 {
-    for (int lane = 0; lane < LANES; lane += SPAN) {
+    ROLLED for (int lane = 0; lane < LANES; lane += SPAN) {
         REAL *out = (REAL *)y.data + lane;
         VECTOR sum[3][3] = {0};
-        OPAQUE(out);
-        if (a) {
-            NAME(add_columns)(sum, count, out, y.column, first, a + first, width);
-            UNROLL for (int i = 0; i < count; i++)
-                NAME(add_columns)(sum + i, count - i, out + (first + i) * y.column, 0, 1,
-                                  a + (first + i) * (width + 1), width);
-        }
-        UNROLL for (int c = 0; c < count; c++)
-            if (a) NAME(prefetch)(lane, (REAL *)x.data + lane + (first + c) * x.column + AHEAD * x.chunk, LANES);
-        NAME(add_columns)(sum, count, (REAL *)x.data + lane, x.column, width, b + first, width);
+        OPAQUE(a);
+        NAME(add_columns)(sum, count, out, y.column, first, a + first, width);
         out += first * y.column;
-        UNROLL for (int c = 0; c < count; c++, out += y.column) {
-            OPAQUE(out);
-            if (a) NAME(prefetch)(lane, out + AHEAD * y.chunk, LANES);
-            UNROLL for (int k = 0; k < 3; k++) AT(out + k * LANES) = sum[c][k];
-        }
+        UNROLL for (int i = 0; i < count; i++)
+            NAME(add_columns)(sum + i, count - i, out + i * y.column, 0, 1, a + (first + i) * (width + 1), width);
+        UNROLL for (int c = 0; c < count; c++)
+            UNROLL for (int k = 0; k < 3; k++) AT(out + c * y.column + k * LANES) = sum[c][k];
     }
 }
 
-/* One chunk of y = y a + x b. Both are (width, width); `a` is upper triangular, or NULL for zero.
-   The last columns come first, so that y can be overwritten. */
-INLINE void NAME(mix)(struct block y, const REAL *a, struct block x, const REAL *b, int width)
+/* One chunk of y = y a, for an upper triangular `a` (width, width). The last columns come first, so that y can
+   be overwritten. */
+INLINE void NAME(scale)(struct block y, const REAL *a, int width)
 {
     int first = width;
-    while (first % 3) NAME(mix_tile)(y, a, x, b, width, --first, 1);
-    UNROLL for (; first > 0; first -= 3) NAME(mix_tile)(y, a, x, b, width, first - 3, 3);
+    while (first % 3) NAME(scale_tile)(y, a, width, --first, 1);
+    EACH(tile, first / 3, NAME(scale_tile)(y, a, width, first - 3 * tile - 3, 3));
 }
 
 INLINE void NAME(dot_tile)(VECTOR *sums, int width, struct block x, int row, int rows, struct block y,
@@ -79,22 +69,22 @@ INLINE void NAME(dot_tile)(VECTOR *sums, int width, struct block x, int row, int
 {
     VECTOR sum[3][3] = {0};
     const REAL *left = (REAL *)x.data + row * x.column, *right = (REAL *)y.data + column * y.column;
-    _Pragma("GCC unroll 1") for (int chunk = 0; chunk < chunks; chunk++, left += x.chunk, right += y.chunk) {
+    ROLLED for (int chunk = 0; chunk < chunks; chunk++, left += x.chunk, right += y.chunk) {
         OPAQUE(left);
         OPAQUE(right);
         _Pragma("GCC unroll 3") for (int entry = 0; entry < CHUNK; entry += SPAN) {
             VECTOR u[3], v[3];
             NAME(load)(u, left + entry, x.column, rows);
-            NAME(load)(v, right + entry, y.column, columns);
+            if (!diagonal) NAME(load)(v, right + entry, y.column, columns);
             UNROLL for (int i = 0; i < rows; i++)
-                UNROLL for (int j = diagonal ? i : 0; j < columns; j++) sum[i][j] += u[i] * v[j];
+                UNROLL for (int j = diagonal ? i : 0; j < columns; j++) sum[i][j] += u[i] * (diagonal ? u : v)[j];
         }
     }
     UNROLL for (int i = 0; i < rows; i++)
         UNROLL for (int j = diagonal ? i : 0; j < columns; j++) sums[(row + i) * width + column + j] += sum[i][j];
 }
 
-/* Adds x' y over `chunks` chunks to `sums`, lane by lane; if `symmetric`, the upper triangle is enough. */
+/* Adds x' y over `chunks` chunks to `sums`, lane by lane; if `symmetric`, y is x and the upper triangle is enough. */
 INLINE void NAME(dot)(VECTOR *sums, int width, struct block x, struct block y, int chunks, int symmetric)
 {
     const int tiled = width - width % 3;

@@ -116,7 +116,7 @@ def _lattice_factors(
 def plane_weights(grid: Grid, layout: Layout, scale: float, dtype: DTypeLike) -> np.ndarray:
     """W within even and odd planes, (2, chunks, 3, LANES): all of it but the factor of the planes' own axis.
 
-    An H node has W = diag(l)^2 / (V mu0 scale), and zero in the padding.
+    An H node has W = diag(l) / sqrt(V mu0 scale), and zero in the padding.
     """
     ordering = layout.ordering
     _, across, along = (cell_sides(grid)[axis] for axis in ordering.axes)
@@ -126,6 +126,6 @@ def plane_weights(grid: Grid, layout: Layout, scale: float, dtype: DTypeLike) ->
     nodes[..., : len(along)] = 1 / (across * along), across / along, along / across
     weights = aligned_zeros((2, ordering.chunks, 3, LANES), dtype)
     for parity in (0, 1):
-        plane = rows[:, 1 - parity : 2 * LANES * ordering.chunks : 2] / (MU0 * scale)
+        plane = np.sqrt(rows[:, 1 - parity : 2 * LANES * ordering.chunks : 2] / (MU0 * scale))
         weights[parity] = plane.reshape(3, -1, LANES).transpose(1, 0, 2)
     return weights

@@ -63,7 +63,7 @@ class Ordering(NamedTuple):
         candidates = [
             cls(axes, tuple(shape[axis] - 2 for axis in axes)) for axes in itertools.permutations(range(3))
         ]
-        return min(candidates, key=lambda c: (c.counts[0] + 4) * c.chunks * (1 + c.row / 2000))
+        return min(candidates, key=lambda c: c.counts[0] * (c.chunks + c.reach / 2) * (1 + c.row / 2000))
 
     @property
     def row(self) -> int:
@@ -102,8 +102,8 @@ class Layout:
         self.own = self.boxes[comm.rank]
 
     def with_halo(self, box: Box) -> Box:
-        """All that the operator reads for its result on `box`."""
-        return box.grown(2, 2 * self.ordering.reach).overlap(self.whole)
+        """All that a curl reads for its result on `box`, and the corners of that."""
+        return box.grown(1, self.ordering.reach).overlap(self.whole)
 
     def locate(self, nodes: Ints) -> tuple[Bools, Ints]:
         """Which of `nodes` (n, 3) are interior E nodes of this rank, and the local slot of each that is."""

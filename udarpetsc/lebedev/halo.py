@@ -27,7 +27,8 @@ class Halo:
         needed = layout.with_halo(layout.own)
         for rank, box in enumerate(layout.boxes):
             received = needed.overlap(box)
-            if rank == comm.rank or not received.size:
+            in_line = box[:2] == layout.own[:2] or box[2:] == layout.own[2:]  # a curl reads no corners
+            if rank == comm.rank or not received.size or not in_line:
                 continue
             sent = layout.with_halo(box).overlap(layout.own)
             self._neighbours.append(rank)
@@ -35,12 +36,13 @@ class Halo:
             self.ghosts.append((received, aligned_zeros((*received.shape, *shape), dtype)))
 
     def begin(self, field: np.ndarray) -> None:
-        """Start the exchange of this rank's `field` (planes, chunks, *shape)."""
+        """Start the exchange of this rank's `field` (planes, chunks, *shape), which must stay as it is."""
         for rank, (_, values) in zip(self._neighbours, self.ghosts, strict=True):
             self._requests.append(self._comm.Irecv(values, rank))
         for rank, (place, values) in zip(self._neighbours, self._outgoing, strict=True):
-            values[...] = field[place]
-            self._requests.append(self._comm.Isend(values, rank))
+            if not (part := field[place]).flags.c_contiguous:
+                values[...], part = part, values
+            self._requests.append(self._comm.Isend(part, rank))
 
     def progress(self) -> None:
         """Let MPI move the messages on: most libraries do so only inside a call."""

@@ -11,7 +11,7 @@ from udarpetsc.constants import Complexes, Floats
 from udarpetsc.errors import InputError
 from udarpetsc.krylov.iteration import Verdict, iterate
 from udarpetsc.krylov.lanczos import Lanczos
-from udarpetsc.krylov.quadrature import Quadrature, Rules, asymmetry_error, rounding_error
+from udarpetsc.krylov.quadrature import Quadrature, Rules, rounding_error
 from udarpetsc.krylov.recursion import Recursion
 from udarpetsc.lebedev.grid import Dipole
 from udarpetsc.lebedev.operator import MaxwellOperator
@@ -85,11 +85,7 @@ def transfer(
     with together(comm):
         if comm.rank == 0:
             gauss, radau = test.rules
-            rounding = rounding_error(recursion, points, gauss, blocks.dtype)
-            if reason != "breakdown" and blocks.dtype == np.float32:
-                leaning = asymmetry_error(recursion, points, gauss)
-                # Both are single samples, so where rounding matters at all they get a margin.
-                rounding = 2 * np.hypot(rounding, leaning) if leaning.any() else rounding
+            rounding = rounding_error(recursion, points, gauss, blocks.dtype, recursion.factors)
             if not reason and rounding.any():
                 excess = (rounding_judge or judge)(gauss, gauss + rounding, len(recursion))
                 reason = "" if excess <= 1 else "stall"

@@ -74,7 +74,7 @@ class Shell:
 
     def productNumeric(self, _: Any, product: Any, kind: str, a: Any, b: Any, c: Any) -> None:
         if (fusion := product.getAttr(FUSION)) is not None:
-            fusion.first_pass(fusion.coupling, fusion.sums)
+            fusion()
         else:
             self._apply(dense_block(b, readonly=True), dense_block(product))
 
@@ -125,14 +125,12 @@ class Shell:
             picked = (np.arange(3), layout.entries(slots[colours == colour]))
             source, target = np.zeros((2, 3, len(diagonal)))
             source[picked] = 1.0
-            self._in_double.bind(*(each.reshape(3, -1, kernels.CHUNK) for each in (source, target)))(
-                None, None
-            )
+            self._in_double.multiply(*(each.reshape(3, -1, kernels.CHUNK) for each in (source, target)))
             diagonal[picked[1]] = target[picked]
         return diagonal
 
     def _apply(self, source: np.ndarray, target: np.ndarray) -> None:
-        self._in_double.bind(source, target)(None, None)
+        self._in_double.multiply(source, target)
         if self.factor != 1:
             target *= self.factor
         if self.offset:

@@ -28,6 +28,7 @@ _UNITS = {"spacings": "m", "scales": "rad/s", "twins": "S/m", "coils": "m", "nod
         "exhausted",
         "alpha",
         "beta",
+        "factors",
         "shapes",
         "roughness",
     ],

@@ -19,8 +19,6 @@ QUADRATURE_SHARE = 0.2  # of the requested accuracy
 TIGHTEST_SINGLE = 2e-4  # below this tolerance, rounding in single precision starts to matter
 SET_UP_WORK = 1e6  # unknown-steps that take as long as setting up a small grid
 REFINED_WORK = 2.0  # times the roughness: the mean work of finer levels, over that of the first three
-# Beside structure, single precision gives way between so many steps, and double takes this much longer.
-OUTGROWING_STEPS, DOUBLE_COST = (500, 1200), 2.3
 WIDEST_SHARED_SPACINGS = 1.8  # beyond this ratio a shared grid never pays, and is not even designed
 PIECE_BYTES = 48 << 20  # of what is made from a second pass's fields at once
 
@@ -85,13 +83,6 @@ class GroupPlan:
         return float(factor * np.log(10 / self.rtol) * np.sqrt(self.family.fastest_at(level) / slowest))
 
     @property
-    def precision_cost(self) -> float:
-        """The likely factor in time from going on in double precision."""
-        if self.family.layered or self.precision == "double":
-            return 1.0
-        return float(np.interp(self.steps(max(self.levels)), OUTGROWING_STEPS, (1, DOUBLE_COST)))
-
-    @property
     def work(self) -> float:
         """Forecast unknowns times steps over all levels, in units of a block of six columns."""
         width = self.block_size / 6
@@ -133,9 +124,7 @@ class PointPlan:
     def work(self) -> float:
         """Forecast unknowns times steps, in units of a block of six columns, with the likely refinement."""
         return sum(
-            group.work
-            * group.precision_cost
-            * (1 + group.refine * min(REFINED_WORK * group.family.roughness, 4))
+            group.work * (1 + group.refine * min(REFINED_WORK * group.family.roughness, 4))
             for group in self.groups
         )
 

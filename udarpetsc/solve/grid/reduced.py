@@ -8,7 +8,7 @@ import numpy as np
 
 from udarpetsc.constants import Complexes, Floats
 from udarpetsc.krylov.quadrature import evaluate, rounding_error
-from udarpetsc.krylov.recursion import ALPHA, BETA, PROJECTION, Recursion
+from udarpetsc.krylov.recursion import Recursion
 from udarpetsc.lebedev.grid import Grid
 from udarpetsc.lebedev.twin import twin_errors
 from udarpetsc.solve.estimate import Estimate, Extrapolation
@@ -43,6 +43,7 @@ class ReducedGroup:
     shapes: np.ndarray = field(default_factory=lambda: np.empty(0))  # (levels, 3), nodes along each axis
     nodes: np.ndarray = field(default_factory=lambda: np.empty(0))  # axis after axis, level after level
     roughness: np.ndarray = field(default_factory=lambda: np.array(0.0))
+    factors: np.ndarray = field(default_factory=lambda: np.empty(0))  # of T, to estimate rounding by
 
     @classmethod
     def of(cls, tool: Tool, frame: Frame, solution: "GroupSolution[LevelSolution]") -> "ReducedGroup":
@@ -59,6 +60,7 @@ class ReducedGroup:
             exhausted=np.array([recursion.exhausted for recursion in recursions]),
             alpha=np.concatenate([recursion.alpha for recursion in recursions]),
             beta=np.concatenate([recursion.beta for recursion in recursions]),
+            factors=np.concatenate([recursion.factors for recursion in recursions], dtype=np.float32),
             twins=group.family.twins,
             coils=group.family.coils,
             shapes=np.array([grid.shape for grid in grids]),
@@ -77,13 +79,13 @@ class ReducedGroup:
     def _level(self, number: int, frequencies: Floats) -> tuple[Complexes, Floats]:
         """The averaged rule on one level, and its gap or its rounding error in A/m, whichever is larger."""
         own = slice(self.steps[:number].sum(), self.steps[: number + 1].sum())
-        matrices = np.zeros((self.steps[number], PROJECTION + 1, *self.alpha.shape[1:]))
-        matrices[:, ALPHA], matrices[:, BETA] = self.alpha[own], self.beta[own]
-        recursion = Recursion(matrices, exhausted=bool(self.exhausted[number]))
+        recursion = Recursion.of(self.alpha[own], self.beta[own], bool(self.exhausted[number]))
         shifts = 2j * np.pi * frequencies / self.scales[number]
         gauss, radau = evaluate(recursion, shifts)
         precision = np.dtype(np.float32 if self.single[number] else np.float64)
-        rounding = rounding_error(recursion, shifts, gauss, precision)
+        rounding = rounding_error(
+            recursion, shifts, gauss, precision, self.factors[own] if self.factors.size else None
+        )
         gaps = [np.linalg.norm(received(error), axis=(2, 3)) for error in (gauss - radau, rounding)]
         return received((gauss + radau) / 2) - self._twin_errors(number, frequencies), np.maximum(*gaps)
 
