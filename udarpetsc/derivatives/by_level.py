@@ -11,6 +11,8 @@ from udarpetsc.constants import Complexes, Floats, Ints
 from udarpetsc.derivatives.chain import REALS_PER_CHANNEL, Term, visit_level
 from udarpetsc.derivatives.matrix import RESISTIVITIES
 from udarpetsc.earth.formation import Formation, Mesh, Sensitivity
+from udarpetsc.earth.sensitivity import rows_among, summed
+from udarpetsc.solve.estimate import ESTIMATED_FROM
 from udarpetsc.solve.grid.plan import GroupPlan
 from udarpetsc.solve.grid.point import SolvedPoint
 from udarpetsc.solve.refinement import GroupSolution
@@ -53,7 +55,7 @@ def derivatives_of(point: SolvedPoint, names: Sequence[str], floors: Floats, com
         for each, channels in found:
             error[channels] = each.error
             for name in names:
-                rows, part = _rows(cells, each.cells, name in shared), each.values.pop(name)
+                rows, part = rows_among(cells, each.cells, name in shared), each.values.pop(name)
                 for column, channel in enumerate(channels):
                     values[name][rows, channel] = part[:, column]
         return Derivatives(cells, values, error)
@@ -65,10 +67,11 @@ def _of_group(
     formation, floor = point.formation, np.repeat(floors, REALS_PER_CHANNEL)
     own: list[Sensitivity] = []
     far = _FarShare(solution.plan, formation)
-    for level in solution.levels:
+    levels = solution.levels[-ESTIMATED_FROM:]
+    for level in levels:
         total = formation.adjoint_sum(names, len(floor), floor if floor.any() else None)
 
-        def add(term: Term, total: Any = total, coarsest: bool = level is solution.levels[0]) -> None:
+        def add(term: Term, total: Any = total, coarsest: bool = level is levels[0]) -> None:
             gradients = term.real_gradients()
             total.add(term.mesh, gradients)
             if coarsest:
@@ -110,21 +113,24 @@ class _FarShare:
 def _combined(
     solution: GroupSolution, ranks: list[list[Sensitivity]], names: Sequence[str], shared: Sequence[str]
 ) -> Derivatives:
-    """From each rank's sums for each level."""
+    """From each rank's sums for each of the finest levels."""
     cells = np.unique(np.concatenate([part.cells for parts in ranks for part in parts]))
     extrapolation, channels = solution.plan.extrapolation, len(solution.plan.channels)
-    values, products = {}, np.zeros((channels, len(solution.levels), len(solution.levels)))
+    values, products = {}, np.zeros((channels, len(ranks[0]), len(ranks[0])))
+    unused = len(solution.levels) - len(ranks[0])
     for name in names:
-        levels = [
-            _summed(parts, name, cells, name in shared).reshape(-1, channels, REALS_PER_CHANNEL)
-            for parts in zip(*ranks, strict=True)
-        ]
+        levels = []
+        for parts in zip(*ranks, strict=True):
+            total = np.ascontiguousarray(summed(parts, name, cells, name in shared))
+            levels.append(total.reshape(-1, channels, REALS_PER_CHANNEL))
+            for part in parts:  # they are large
+                del part.values[name]
         for i, j in itertools.combinations_with_replacement(range(len(levels)), 2):
             inner = np.einsum("ncr,ncr->c", levels[i], levels[j])
             products[:, i, j] += inner * (1 if name in RESISTIVITIES else (180 / np.pi) ** 2)
         total = levels.pop()
         total *= extrapolation.weights[-1]
-        for level, weight in zip(levels, extrapolation.weights[:-1], strict=True):
+        for level, weight in zip(levels, extrapolation.weights[unused:-1], strict=True):
             if weight:
                 total += np.multiply(level, weight, out=level)
         values[name] = total.view(complex).reshape(-1, channels, 3, 3)
@@ -133,23 +139,9 @@ def _combined(
     # A few numbers for each level that have the same inner products, and so the same estimate.
     squares, vectors = np.linalg.eigh(products, UPLO="U")
     stand_ins = np.moveaxis(vectors * np.sqrt(np.maximum(squares, 0))[:, None], 1, 0)[..., None]
+    stand_ins = np.concatenate([np.zeros((unused, *stand_ins.shape[1:])), stand_ins])
     sizes = np.linalg.norm(np.tensordot(extrapolation.weights, stand_ins, 1), axis=(1, 2))
     # Even in layers: a bed that the couplings hardly feel gets no nodes, and its own derivative jumps about.
     through_cells = extrapolation._replace(layered=False)
     error = np.maximum(extrapolation.grid_error(stand_ins), through_cells.grid_error(stand_ins))
     return Derivatives(cells, values, error / np.maximum(sizes, 1e-300))
-
-
-def _summed(parts: Sequence[Sensitivity], name: str, cells: Ints, shared: bool) -> Floats:
-    """The ranks' sum in one parameter, on all `cells`. It takes over their arrays, which are large."""
-    if len(parts) == 1 and (shared or len(parts[0].cells) == len(cells)):
-        return np.ascontiguousarray(parts[0].values.pop(name))
-    total = np.full((1 if shared else len(cells), parts[0].values[name].shape[1]), 0.0)
-    for part in parts:
-        total[_rows(cells, part.cells, shared)] += part.values.pop(name)
-    return total
-
-
-def _rows(cells: Ints, own: Ints, shared: bool) -> Ints | slice:
-    """Where the `own` cells stand among all. A slice is several times faster than a list of rows."""
-    return slice(None) if shared or len(own) == len(cells) else np.searchsorted(cells, own)

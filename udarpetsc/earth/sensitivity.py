@@ -21,12 +21,23 @@ class Sensitivity(NamedTuple):
 def merged(parts: Sequence[Sensitivity], shared: Sequence[str] = ()) -> Sensitivity:
     """The sum of one or more sensitivities, whose cells may differ. `shared` are the shared parameters."""
     cells = np.unique(np.concatenate([part.cells for part in parts]))
-    values = {}
-    for name, first in parts[0].values.items():
-        total = values[name] = np.zeros((1 if name in shared else len(cells), first.shape[1]), first.dtype)
-        for part in parts:
-            total[slice(None) if name in shared else np.searchsorted(cells, part.cells)] += part.values[name]
-    return Sensitivity(cells, values)
+    return Sensitivity(cells, {name: summed(parts, name, cells, name in shared) for name in parts[0].values})
+
+
+def summed(parts: Sequence[Sensitivity], name: str, cells: Ints, shared: bool) -> Floats:
+    """The sum in one parameter, on the sorted `cells`. It may be the array of a single part, not a copy."""
+    first = parts[0].values[name]
+    if len(parts) == 1 and (shared or len(parts[0].cells) == len(cells)):
+        return first
+    total = np.full((1 if shared else len(cells), first.shape[1]), 0, first.dtype)
+    for part in parts:
+        total[rows_among(cells, part.cells, shared)] += part.values[name]
+    return total
+
+
+def rows_among(cells: Ints, own: Ints, shared: bool) -> Ints | slice:
+    """Where the `own` cells stand among all. A slice is several times faster than a list of rows."""
+    return slice(None) if shared or len(own) == len(cells) else np.searchsorted(cells, own)
 
 
 class PartialSums:

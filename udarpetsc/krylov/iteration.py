@@ -91,4 +91,4 @@ def iterate(
 def _interval(steps: int, excess: float) -> int:
     """Steps to the next test: those that the gap would need if it fell by e^16 each time the steps double."""
     share = math.log(excess) / 16 if math.isfinite(excess) else 0.2
-    return max(_FEWEST_STEPS, steps // 64, int(steps * min(share, 0.25)))
+    return max(_FEWEST_STEPS, steps // 64, int(steps * min(share, 0.5)))

@@ -47,6 +47,8 @@ class Start(NamedTuple):
 
     def summed(self) -> "Start":
         """The same block, with each entry once and in order."""
+        if (np.diff(self.entries) > 0).all():
+            return self
         entries, places = np.unique(self.entries, return_inverse=True)
         columns = [np.bincount(places, values, len(entries)) for values in self.values.T]
         return Start(entries, np.stack(columns, axis=1))

@@ -77,8 +77,15 @@ def dipoles_in_slabs(grid: Grid, position: Floats, slabs: Sequence[Floats]) -> l
     nodes, weights = _around(grid, position)
     moments = np.zeros((3, 3, *map(len, nodes)))  # dipole, component of H, node
     moments[[0, 1, 2], [0, 1, 2]] = _outer(dict(enumerate(weights)))
+    kinks = {
+        axis: _kink_weights(nodes[axis], position[axis], rock)
+        for axis, rock in enumerate(slab.reshape(-1, 6)[:, :3] for slab in slabs)
+        if (rock != rock[0]).any()
+    }
     for a, b, c in permutations(range(3)):
-        kink = _kink_weights(nodes[a], position[a], slabs[a].reshape(-1, 6)[:, c])
+        if a not in kinks:
+            continue
+        kink = kinks[a][:, c]
         moments[b, b] += _outer({a: _transposed_derivative(nodes[a], kink), b: weights[b], c: weights[c]})
         moments[b, a] -= _outer({a: kink, b: _transposed_derivative(nodes[b], weights[b]), c: weights[c]})
     return _on_magnetic_nodes(grid, position, moments)

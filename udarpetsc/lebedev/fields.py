@@ -75,8 +75,7 @@ class Fields:
         self.frequencies = np.array([source.frequency for source in sources])
         distinct, which = np.unique(self.frequencies, return_inverse=True)
         with together(operator.comm):
-            start = operator.start(dipoles)
-            self._start = start.summed()
+            start = self._start = operator.start(dipoles)
             solutions = resolvent_coefficients(recursion, shifts(distinct, operator.scale))
             by_coil = solutions.reshape(*solutions.shape[:3], -1, 3)
             chosen = by_coil[:, :, which, self._coils] @ axes.T

@@ -119,7 +119,10 @@ class MaxwellOperator:
         return roots / self.sides(nodes)[:, :, None]
 
     def start(self, dipoles: Sequence[Dipole]) -> Start:
-        """This rank's part of B = S' C' m / sqrt(4 mu0 scale): H = B' (A + i omega / scale)^-1 B in A/m."""
+        """This rank's part of B = S' C' m / sqrt(4 mu0 scale), with each entry once and in order.
+
+        H = B' (A + i omega / scale)^-1 B in A/m.
+        """
         if not dipoles:
             raise InputError("dipoles: at least one is needed")
         nodes = np.concatenate([dipole.nodes for dipole in dipoles])
@@ -134,6 +137,8 @@ class MaxwellOperator:
         if not np.isfinite(moments).all():
             raise InputError("dipoles: a moment is not finite")
 
+        driven = moments.any(axis=1)
+        nodes, moments, columns = nodes[driven], moments[driven], columns[driven]
         # The H node's neighbour along +-u gets +-(m x u) / (the cell's side along u).
         directions = np.concatenate([np.eye(3, dtype=int), -np.eye(3, dtype=int)])
         neighbours = (nodes[:, None] + directions).reshape(-1, 3)
@@ -146,4 +151,6 @@ class MaxwellOperator:
         )
         bins = (3 * places[:, None] + np.arange(3)) * len(dipoles) + np.repeat(columns, 6)[owned, None]
         values = np.bincount(bins.ravel(), unknowns.ravel(), 3 * len(slots) * len(dipoles)).astype(float)
-        return Start(self.layout.entries(slots).ravel(), values.reshape(-1, len(dipoles)))
+        entries = self.layout.entries(slots).ravel()
+        order = np.argsort(entries)
+        return Start(entries[order], values.reshape(-1, len(dipoles))[order])

@@ -16,6 +16,7 @@ NEXT_ORDER, MOST_SHARE = 15.0, 0.5  # times the correction's square, up to this 
 CHANGE_SHARE = 0.6
 UNKNOWN_ROUGHNESS = 0.6  # of the grids of the first release, which follow less of the structure
 ROUGH_ORDER = 2.5  # with which that estimate usually falls
+ESTIMATED_FROM = 3  # the finest levels, whose values alone make the answer and its error
 
 Scale = Callable[[np.ndarray], Floats]  # from values (..., 3, 3) to what their errors (...) are relative to
 

@@ -153,8 +153,7 @@ class Adjoint:
     def _tile_sums(self, level: int, tile: int) -> Floats:
         if tile not in self._sums[level]:
             shape = (*self.pyramid.levels[level].tile_shape, self._count(level), self.columns)
-            # In a small model a grid's boxes fill whole tiles, and small pages would cost two faults each.
-            self._sums[level][tile] = np.full(shape, 0.0) if self.pyramid.is_small else _sparse_zeros(shape)
+            self._sums[level][tile] = _zeros(shape, filled=self.pyramid.is_small)
         return self._sums[level][tile]
 
     def _negligible(self, weights: Floats, tensors: Floats, sizes: Floats) -> Floats:
@@ -200,8 +199,11 @@ class Adjoint:
                 ]
 
 
-def _sparse_zeros(shape: tuple[int, ...]) -> Floats:
-    """Zeros that take memory only where written. NumPy's come in huge pages, where one cell costs 2 MB."""
-    if 8 * math.prod(shape) < 1 << 20:
-        return np.zeros(shape)
+def _zeros(shape: tuple[int, ...], filled: bool) -> Floats:
+    """Zeros that take memory only where written, unless they are few or will be `filled` anyway.
+
+    NumPy's come in huge pages, where one cell costs 2 MB. Small pages cost two faults each.
+    """
+    if filled or 8 * math.prod(shape) < 1 << 20:
+        return np.full(shape, 0.0)
     return np.frombuffer(mmap.mmap(-1, 8 * math.prod(shape), flags=mmap.MAP_PRIVATE)).reshape(shape)
