@@ -2,6 +2,7 @@
 
 Each case's well is followed for 16 m from one of its points. In parallel beds the truth is exact.
 Elsewhere the table has the difference between the two logs, which is their two errors together.
+The number of points solved is the channels' mean.
 """
 
 import argparse
@@ -35,8 +36,9 @@ def main() -> None:
         truth = udar.simulate(*log, engine="layered") if isinstance(log[2], udar.Layers) else results[1]
         dense, full = (misfit(each.couplings, truth.couplings, tool.spacings) for each in results)
         estimate = results[0]["solver/grid_error"] + results[0]["solver/quadrature_error"]
+        solved = (results[0]["solver/unknowns"] > 0).sum(axis=0).mean()
         print(
-            f"{name:13}{results[0]['solver/unknowns'].any(axis=1).sum():7}{seconds[0] / seconds[1]:11.2f}"
+            f"{name:13}{solved:7.1f}{seconds[0] / seconds[1]:11.2f}"
             f"{100 * dense.max():16.2f}{100 * full.max():12.2f}{(dense / estimate).max():19.1f}"
             f"{(~results[0]['solver/accuracy_met']).sum():9}",
             flush=True,

@@ -6,6 +6,7 @@ import pytest
 import udarpetsc as udar
 from udarpetsc.backend import MPI
 from udarpetsc.solve.dense.engine import DenseEngine
+from udarpetsc.solve.dense.receivers import Part
 from udarpetsc.solve.dense.track import FEWEST_POINTS, LONGEST_STEP, MOST_POINTS, stretches
 from udarpetsc.solve.engine import Problem
 from udarpetsc.solve.results import PointResult
@@ -32,20 +33,13 @@ def with_exact_solves(well, believed, couplings, missed=()):
 
     class Known(DenseEngine):
         def _solved(self, points, wanted, plan, comm):
-            return {
-                k: PointResult(
-                    couplings[k],
-                    yes,
-                    yes ^ (k in missed),
-                    0 * small,
-                    small,
-                    one,
-                    one,
-                    0.0,
-                    signal_errors=errors,
+            def known(k):
+                met = yes ^ (k in missed)
+                return PointResult(
+                    couplings[k], yes, met, 0 * small, small, one, one, 0.0, signal_errors=errors
                 )
-                for k in wanted
-            }
+
+            return {k: Part(np.arange(1), known(k)) for k in wanted}
 
     engine, points = Known(Problem(TOOL, well, believed, Settings())), range(len(well))
     return engine.solve(points, engine.plan(points), MPI.COMM_SELF).result
@@ -60,6 +54,24 @@ def test_a_curved_spinning_log_through_boundaries_is_right_from_a_few_solves():
     assert [len(result[f"solver/history/{k}"]) > 0 for k in range(33)] == solved.tolist()
     with pytest.raises(udar.InputError, match="interpolated"):
         udar.plot_convergence(result, int(np.argmin(solved)))
+
+
+def test_each_receiver_is_solved_only_where_it_needs_to_be(monkeypatch):
+    """Only the far receiver crosses the boundary, and no guide knows of it."""
+    monkeypatch.setattr("udarpetsc.solve.dense.guides._columns", lambda *_: [])
+    tool = udar.Tool([udar.Receiver(16.0, [6e3, 12e3]), udar.Receiver(7.0, [24e3])])
+    well, beds = path(13, inclination=30.0), udar.Layers([-11.2], [3, 12])
+    result = udar.simulate(tool, well, beds, accuracy=0.03)
+    truth = udar.simulate(tool, well, beds, engine="layered").couplings
+    solved, far = result["solver/unknowns"] > 0, tool.spacings > 10
+    assert (
+        solved[:, ~far].sum() == 5 < solved[:, far].all(axis=1).sum() and result["solver/accuracy_met"].all()
+    )
+    errors = misfit(result.couplings, truth, tool.spacings)
+    assert errors.max() < 0.03 and errors[~solved].max() < errors[solved].max() + 0.25 * 0.03
+    for point, own in enumerate(solved):
+        groups = set(result[f"solver/history/{point}"][:, 0])
+        assert groups == {int(is_far) for is_far in far[own]}
 
 
 @pytest.mark.parametrize("seed", range(6))

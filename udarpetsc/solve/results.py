@@ -1,8 +1,8 @@
 """What solving gives: for one logging point, and for a batch of them."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field, fields, replace
-from typing import NamedTuple
+from dataclasses import dataclass, field, replace
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -28,6 +28,11 @@ class PointResult:
     # (channels, READINGS) in dB and degrees; empty if the engine knows no more than the errors above.
     signal_errors: Floats = field(default_factory=lambda: np.empty(0))
 
+    @property
+    def arrays(self) -> dict[str, Any]:
+        """The fields that are arrays, by name."""
+        return {name: value for name, value in vars(self).items() if isinstance(value, np.ndarray)}
+
 
 @dataclass(frozen=True, eq=False)
 class BatchResult(PointResult):
@@ -41,13 +46,8 @@ class BatchResult(PointResult):
     @classmethod
     def of(cls, points: range, results: Sequence[PointResult]) -> "BatchResult":
         """From each point's own result."""
-        arrays = [
-            each.name
-            for each in fields(PointResult)
-            if isinstance(getattr(results[0], each.name), np.ndarray)
-        ]
         return cls(
-            **{name: np.array([getattr(result, name) for result in results]) for name in arrays},  # type: ignore[arg-type]
+            **{name: np.array([getattr(result, name) for result in results]) for name in results[0].arrays},  # type: ignore[arg-type]
             seconds=sum(result.seconds for result in results),
             reason=", ".join(sorted({result.reason for result in results} - {""})),
             extras={

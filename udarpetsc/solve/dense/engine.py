@@ -1,17 +1,20 @@
 """The 3D engine on a dense log: a few points are solved, and more wherever interpolation falls short."""
 
 import itertools
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
+
+import numpy as np
 
 from udarpetsc.backend import MPI
 from udarpetsc.collective import broadcast, together
 from udarpetsc.solve.dense.guides import guides
-from udarpetsc.solve.dense.interpolation import interpolated
+from udarpetsc.solve.dense.receivers import Part, between, joined, receivers
 from udarpetsc.solve.dense.track import Track, stretches
 from udarpetsc.solve.grid.engine import GridEngine
 from udarpetsc.solve.grid.plan import PointPlan
-from udarpetsc.solve.results import BatchResult, PointResult
+from udarpetsc.solve.grid.point import HISTORY
+from udarpetsc.solve.results import BatchResult
 
 SOLVED_IN_STRUCTURE = 0.5  # the usual share of a stretch's points, where the rock is not layered
 MOST_BYTES_ALONE = 64 << 20  # a group's ranks take a point each, unless its first grids need more than this
@@ -67,39 +70,57 @@ class DenseEngine(GridEngine):
     def solve(self, points: range, plan: Any, comm: Any) -> Any:
         if len(points) == 1:
             return super().solve(points, plan, comm)
-        problem, solved = self.problem, dict[int, PointResult]()
+        problem, solved = self.problem, dict[int, list[Part]]()
         with together(comm):
             track = Track.of(problem.tool, problem.well, points)
             known = guides(problem, points, track) if comm.rank == 0 else []
-        wanted, rest = [index - points.start for index in plan.first], {}
+        everything = list(range(len(problem.tool.spacings)))
+        wanted, rest = {index - points.start: everything for index in plan.first}, list[dict[int, Part]]()
         while wanted:
-            solved |= self._solved(points, wanted, plan, comm)
+            for number, part in self._solved(points, wanted, plan, comm).items():
+                solved.setdefault(number, []).append(part)
             with together(comm):
                 if comm.rank == 0:
-                    rest = interpolated(track, known, solved, problem.tool.spacings, problem.settings)
+                    rest = [between(problem, track, known, solved, own) for own in receivers(track)]
             rest = broadcast(comm, rest)
-            wanted = [
-                (before + after) // 2
-                for before, after in itertools.pairwise(sorted(solved))
-                if not all(rest[between].accuracy_met.all() for between in range(before + 1, after))
-            ]
-        return StretchSolution(
-            BatchResult.of(points, [result for _, result in sorted((solved | rest).items())])
-        )
+            wanted = _middles(rest, len(points))
+        results = [
+            joined(solved.get(number, []) + [parts[number] for parts in rest if number in parts])
+            for number in range(len(points))
+        ]
+        return StretchSolution(BatchResult.of(points, results))
 
     def _solved(
-        self, points: range, wanted: list[int], plan: StretchPlan, comm: Any
-    ) -> dict[int, PointResult]:
-        """The `wanted` points, counted from the first of the stretch, on all ranks."""
+        self, points: range, wanted: dict[int, list[int]], plan: StretchPlan, comm: Any
+    ) -> dict[int, Part]:
+        """On all ranks, at least the `wanted` channels of points, counted from the stretch's first."""
 
-        def solve(number: int, own: Any) -> PointResult:
+        def solve(number: int, own: Any) -> Part:
             point = points[number : number + 1]
             with together(own):
                 grids = plan.first.get(point[0]) or (self.plan(point) if own.rank == 0 else None)
-            return self.solve(point, broadcast(own, grids), own).points[point[0]].result
+            grids = broadcast(own, grids)
+            chosen = [
+                k for k, group in enumerate(grids.groups) if np.isin(group.channels, wanted[number]).any()
+            ]
+            grids = replace(grids, groups=tuple(grids.groups[k] for k in chosen))
+            result = self.solve(point, grids, own).points[point[0]].result
+            history = result.extras[HISTORY][0]
+            history[:, 0] = np.take(chosen, history[:, 0].astype(int))
+            return Part(np.sort(np.concatenate([group.channels for group in grids.groups])), result)
 
         if plan.memory > (0 if self.problem.settings.ranks_per_point else MOST_BYTES_ALONE):
             return {number: solve(number, comm) for number in wanted}
         with together(comm):
-            own = {number: solve(number, MPI.COMM_SELF) for number in wanted[comm.rank :: comm.size]}
+            own = {number: solve(number, MPI.COMM_SELF) for number in sorted(wanted)[comm.rank :: comm.size]}
         return {number: result for part in comm.allgather(own) for number, result in part.items()}
+
+
+def _middles(interpolated: list[dict[int, Part]], count: int) -> dict[int, list[int]]:
+    """The channels to solve next, by point: in the middle of each receiver's gaps that fall short."""
+    wanted: dict[int, list[int]] = {}
+    for parts in interpolated:
+        for before, after in itertools.pairwise(number for number in range(count) if number not in parts):
+            if not all(parts[number].result.accuracy_met.all() for number in range(before + 1, after)):
+                wanted.setdefault((before + after) // 2, []).extend(parts[before + 1].channels.tolist())
+    return wanted

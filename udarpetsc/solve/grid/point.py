@@ -24,6 +24,8 @@ from udarpetsc.survey.frames import Frame
 from udarpetsc.survey.misfit import coupling_scale
 from udarpetsc.survey.tool import Tool
 
+HISTORY = "/solver/history/{point}"
+
 
 @dataclass(frozen=True, eq=False)
 class SolvedPoint:
@@ -139,7 +141,7 @@ def _collected(
         unknowns=per_channel([solution.levels[-1].unknowns for solution in solutions]),
         seconds=seconds,
         reason="" if converged.all() else ", ".join(sorted(reasons - {""})),
-        extras={"/solver/history/{point}": (np.array(history, float).reshape(-1, 4), "1")},
+        extras={HISTORY: (np.array(history, float).reshape(-1, 4), "1")},
         signal_errors=errors,
     )
 
