@@ -4,6 +4,7 @@ Either way the operator is applied as the Mat's product with a block.
 """
 
 import contextlib
+import mmap
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
 from typing import Any, Protocol
@@ -70,6 +71,14 @@ def dense_block(matrix: Any, readonly: bool = False) -> np.ndarray:
     return columns.reshape(len(columns), -1, kernels.CHUNK)
 
 
+def _reserved(count: int) -> Floats:
+    """Numbers that take no memory until they are written. NumPy's would turn the heap to huge pages."""
+    try:
+        return np.frombuffer(mmap.mmap(-1, 8 * count, flags=mmap.MAP_PRIVATE))
+    except OSError as error:
+        raise MemoryError(f"cannot allocate {8e-9 * count:.3g} GB for a block") from error
+
+
 def new_bv(matrix: Any, columns: int, comm: Any, spare_rows: int = 0) -> Any:
     """A zero BV laid out like the rows of `matrix`, with `spare_rows` more on each rank. Collective."""
     own, total = matrix.getSizes()[0]
@@ -78,8 +87,8 @@ def new_bv(matrix: Any, columns: int, comm: Any, spare_rows: int = 0) -> Any:
             raise InputError(
                 f"a rank's part of a block is too large, so share it among more ranks: {overflow}"
             )
-        np.empty((columns, own + spare_rows))
-        untouched = np.empty(own + spare_rows)
+        _reserved(columns * (own + spare_rows))
+        untouched = _reserved(own + spare_rows)
     # A BV keeps a Vec as a pattern. One of its own making would be zeroed, and so take up memory.
     sizes = (own + spare_rows, total + spare_rows * comm.size)
     pattern = PETSc.Vec().createWithArray(untouched, sizes, comm=matrix.comm)

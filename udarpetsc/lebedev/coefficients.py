@@ -21,7 +21,7 @@ from udarpetsc.lebedev.distribution import Layout
 from udarpetsc.lebedev.grid import Grid, cell_sides
 
 TRIANGLE = ((0, 0), (0, 1), (0, 2), (1, 1), (1, 2), (2, 2))  # the stored entries of G
-_SLAB_NODES = 1 << 17  # E nodes averaged at once
+_SLAB_NODES = 1 << 15  # E nodes averaged at once
 
 
 class Lattice(NamedTuple):
