@@ -6,13 +6,13 @@ import time
 from collections import Counter
 from collections.abc import Callable
 from dataclasses import replace
-from functools import partial
 from unittest import mock
 
+from jacobian_cost import pixel_case, reference_case
 from reference_cases import reference
 from scipy.optimize import brentq
 
-from udarpetsc import Receiver, Tool
+from udarpetsc import Formation, Receiver, Tool, Well
 from udarpetsc.backend import MPI
 from udarpetsc.solve.grid.one_grid import solve_level
 from udarpetsc.solve.grid.plan import plan_point
@@ -21,31 +21,32 @@ from udarpetsc.solve.settings import Settings
 
 PAPER_SIZES = (320e3, 516e3, 1058e3)
 PARTS = {
-    "design": "udarpetsc.simulation.point.plan_point",
+    "design": "udarpetsc.solve.grid.point.plan_point",
     "averaging": "udarpetsc.lebedev.coefficients.average_factors",
-    "coils": "udarpetsc.simulation.level.coil_dipoles",
+    "coils": "udarpetsc.lebedev.dipoles.Coil.dipoles",
     "Lanczos": "udarpetsc.lebedev.response.iterate",
 }
 
 
-def shares(name: str) -> None:
+def shares(name: str, tool: Tool, well: Well, formation: Formation) -> None:
     """By a clock around each part: a profiler would slow Python but not the kernels."""
-    run, _ = reference(name)
     seconds: Counter[str] = Counter()
 
-    def clocked(part: str, function: Callable, *arguments: object, **keywords: object) -> object:
-        start = time.process_time()
-        outcome = function(*arguments, **keywords)
-        seconds[part] += time.process_time() - start
-        return outcome
+    def clocked(part: str, function: Callable) -> Callable:
+        def call(*arguments: object, **keywords: object) -> object:
+            start = time.process_time()
+            outcome = function(*arguments, **keywords)
+            seconds[part] += time.process_time() - start
+            return outcome
+
+        return call
 
     with contextlib.ExitStack() as stack:
         for part, path in PARTS.items():
-            stack.enter_context(mock.patch(path, partial(clocked, part, pkgutil.resolve_name(path))))
-        for index in [*range(len(run.well))] * 3:
-            frame = run.well.frame(index, run.tool)
-            clocked("whole", solve_point, run.tool, frame, run.formation, Settings(), MPI.COMM_SELF)
-    print(f"{name:10}", *(f"{part} {seconds[part] / seconds['whole']:4.0%}" for part in PARTS), sep="  ")
+            stack.enter_context(mock.patch(path, clocked(part, pkgutil.resolve_name(path))))
+        for index in [*range(len(well))] * 3:
+            clocked("whole", solve_point)(tool, well.frame(index, tool), formation, Settings(), MPI.COMM_SELF)
+    print(f"{name:18}", *(f"{part} {seconds[part] / seconds['whole']:4.0%}" for part in PARTS), sep="  ")
 
 
 def paper_size(unknowns: float) -> None:
@@ -66,6 +67,7 @@ def paper_size(unknowns: float) -> None:
 
 if __name__ == "__main__":
     for case in ("wholespace", "reservoir", "landing", "fault"):
-        shares(case)
+        shares(case, *reference_case(case))
+    shares("40 x 30 x 40 cells", *pixel_case((40, 30, 40), (3, 3, 1.5)))
     for size in PAPER_SIZES:
         paper_size(size)

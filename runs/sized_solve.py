@@ -42,7 +42,7 @@ def launch(unknowns: float, precision: str, *, kernel="fused", ranks=1, threads=
 def bandwidth(seconds: float = 0.3) -> float:
     """Bytes a second of `a += b` far out of cache, by NumPy or BLAS, whichever is faster.
 
-    That is two reads and a write, as in both passes of a step.
+    That is two reads and a write, as in both sweeps of a step.
     """
     a, b = np.ones((2, 32_077_776))  # a power of two apart, they would fight over the same cache sets
     medians = []
@@ -57,7 +57,7 @@ def bandwidth(seconds: float = 0.3) -> float:
 
 
 def traffic(precision: str, width: int = 6) -> int:
-    """Bytes an unknown that a step must move: each pass reads two blocks and writes one; G is read once."""
+    """Bytes an unknown that a step must move: each sweep reads two blocks and writes one; G counts once."""
     return (6 * width + 2) * np.dtype(precision).itemsize
 
 

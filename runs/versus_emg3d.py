@@ -5,6 +5,9 @@ designed from the rock, the coarsest such grid that turns out to be within 1 %, 
 settings, and no charge for the search or for compiling. The search ends at the first grid that takes over
 `--patience` seconds; if that is not within 1 %, the ratio is a lower bound. Needs the `benchmarks` extra.
 
+udarpetsc is timed twice: with its default request, and with the same hindsight, at the cheapest of a few
+looser requests that turns out to be within 1 %.
+
 `--elements` takes the 2D finite elements of section_fem.py as the peer, with their cheapest settings that
 turn out to be within 1 %. They share their work between points, so that comparison is of whole logs.
 """
@@ -32,7 +35,8 @@ from udarpetsc.survey.misfit import misfit
 LIMIT = 0.01
 POINTS = {"reservoir": 1, "landing": 1, "fault": 0, "normal-fault": 3, "pixel-fold": 3}
 LEVELS = (2, 2.5, 3, 3.5, 4, 5, 6, 8)
-TOLERANCES = (1e-6, 1e-4, 1e-5)  # the search's, and then the loosest first
+TOLERANCES, CONVERGED = (1e-3, 1e-4, 1e-5), 1e-6
+LOOSER_REQUESTS = (0.02, 0.03, 0.05, 0.1)
 ELEMENTS = ((1, 2.0, 0.6), (2, 3.0, 0.6), (2, 2.0, 0.6), (2, 2.0, 0.8), (3, 2.0, 0.8))  # order, size, density
 METHODS = [
     {"sslsolver": krylov, "semicoarsening": coarsen, "linerelaxation": lines, "cycle": cycle}
@@ -53,34 +57,33 @@ def timed(work: Callable[[], Any]) -> tuple[Any, float]:
 
 
 def fastest_method(point: Emg3dPoint) -> dict:
-    field = partial(point.field, point.tool.frequencies[0], 2, tol=1e-5)
+    field = partial(point.field, np.median(point.tool.frequencies), 2, tol=1e-4)
     return min(METHODS, key=lambda method: timed(partial(field, **method))[1])
 
 
+def loosest_tolerance(point: Emg3dPoint, method: dict) -> float:
+    """The loosest that moves the answer by less than a fifth of the limit."""
+    converged = point.couplings(tol=CONVERGED, **method)
+    for tolerance in TOLERANCES:
+        if misfit(point.couplings(tol=tolerance, **method), converged, point.tool.spacings).max() < LIMIT / 5:
+            return tolerance
+    return CONVERGED
+
+
 def cheapest_solve(
-    tool: Tool, frame: Frame, formation: Formation, truth: Complexes, patience: float
+    tool: Tool, frame: Frame, formation: Formation, truth: Complexes, method: dict, patience: float
 ) -> tuple[float, float]:
-    """CPU seconds and misfit at one frequency, on the coarsest grid and loosest tolerance that will do."""
-    method = fastest_method(emg3d_point(tool, frame, formation, 2))
-
-    def attempt(point: Emg3dPoint, tolerance: float) -> tuple[float, float, float]:
-        couplings, seconds = timed(partial(point.couplings, tol=tolerance, **method))
-        return seconds, misfit(couplings, truth, tool.spacings).max(), tolerance
-
+    """CPU seconds and misfit at one frequency, on the coarsest grid that will do."""
+    tolerance = loosest_tolerance(emg3d_point(tool, frame, formation, LEVELS[0]), method)
+    print(f"  emg3d {tool.frequencies[0] / 1e3:3.0f} kHz, tol {tolerance:g}:", end=" ")
     for level in LEVELS:
         point = emg3d_point(tool, frame, formation, level)
-        best = attempt(point, TOLERANCES[0])
-        if best[1] <= LIMIT or best[0] > patience:
+        couplings, seconds = timed(partial(point.couplings, tol=tolerance, **method))
+        error = misfit(couplings, truth, tool.spacings).max()
+        print(f"{100 * error:.2f} %", end=", ", flush=True)
+        if error <= LIMIT or seconds > patience:
             break
-    for tolerance in TOLERANCES[1:]:
-        looser = attempt(point, tolerance)
-        if looser[1] <= LIMIT or best[1] > LIMIT:
-            best = min(best, looser)
-            break
-    seconds, error, tolerance = best
-    cells = " x ".join(map(str, point.model.shape))
-    print(f"  emg3d {tool.frequencies[0] / 1e3:3.0f} kHz: {cells} cells, tol {tolerance:g},", end=" ")
-    print(f"{100 * error:.2f} %, {seconds:.1f} s", flush=True)
+    print(f"the last on {' x '.join(map(str, point.model.shape))} cells in {seconds:.1f} s", flush=True)
     return seconds, error
 
 
@@ -88,11 +91,12 @@ def emg3d_seconds(
     tool: Tool, frame: Frame, formation: Formation, truth: Complexes, patience: float
 ) -> tuple[float, float]:
     """CPU seconds for all channels, and the worst misfit."""
-    solves = []
+    solves, method = [], fastest_method(emg3d_point(tool, frame, formation, 3))
+    print(f"  emg3d with {method}")
     for frequency in np.unique(tool.frequencies):
         channels = tool.frequencies == frequency
         part = Tool([Receiver(spacing, [frequency]) for spacing in tool.spacings[channels]])
-        solves.append(cheapest_solve(part, frame, formation, truth[channels], patience))
+        solves.append(cheapest_solve(part, frame, formation, truth[channels], method, patience))
     seconds, errors = zip(*solves, strict=True)
     return sum(seconds), max(errors)
 
@@ -102,16 +106,20 @@ def compare(name: str, patience: float) -> None:
     tool, index = run.tool, POINTS[name]
     frame = run.well.frame(index, tool)
 
-    def ours(accuracy: float) -> Complexes:
-        return solve_point(tool, frame, run.formation, Settings(accuracy), MPI.COMM_SELF).couplings
+    def ours(accuracy: float) -> tuple[float, float, float]:
+        solve = partial(solve_point, tool, frame, run.formation, Settings(accuracy), MPI.COMM_SELF)
+        results, seconds = zip(*(timed(solve) for _ in range(3)), strict=True)
+        return np.median(seconds), misfit(results[0].couplings, truth, tool.spacings).max(), accuracy
 
     truth = expected[index]
     print(f"{name}, point {index}")
     theirs, their_error = emg3d_seconds(tool, frame, run.formation, truth, patience)
     print(f"  emg3d in all: {100 * their_error:.2f} %, {theirs:.1f} s")
-    trials = [timed(partial(ours, LIMIT)) for _ in range(3)]
-    error, seconds = misfit(trials[0][0], truth, tool.spacings).max(), np.median([t for _, t in trials])
-    print(f"  udarpetsc: {100 * error:.2f} %, {seconds:.2f} s, {theirs / seconds:.0f} times less", flush=True)
+    trials = [ours(accuracy) for accuracy in (LIMIT, *LOOSER_REQUESTS)]
+    in_hindsight = min((trial for trial in trials if trial[1] <= LIMIT), default=trials[0])
+    for seconds, error, accuracy in (trials[0], in_hindsight):
+        print(f"  udarpetsc at {accuracy:g}: {100 * error:.2f} %, {seconds:.2f} s,", end=" ")
+        print(f"{theirs / seconds:.0f} times less", flush=True)
 
 
 def compare_elements(name: str) -> None:

@@ -33,6 +33,7 @@ COMMAND = [
     "--overwrite",
     "--quiet",
 ]
+FELL_SHORT = 3  # the command's status when it has written flagged points
 TINY_GRID = ["-udar_step", "3", "-udar_rtol", "0.05"]
 
 
@@ -92,7 +93,7 @@ def memory(points):
                 print(f"after {count:5} points: {pages * os.sysconf('SC_PAGE_SIZE') / 1e6:.1f} MB resident")
 
 
-def north_sea(release):
+def north_sea(release: Path | None) -> None:
     for name in ("make_model.py", "well.csv"):
         shutil.copy(HERE / "examples/north_sea" / name, name)
     shutil.copy(HERE / "examples/north_sea/well.toml", "run.toml")
@@ -101,7 +102,9 @@ def north_sea(release):
     for name, checkout in (("this", HERE), ("release", release))[: 1 + bool(release)]:
         before, started = resource.getrusage(resource.RUSAGE_CHILDREN), time.perf_counter()
         words = ["timeout", "3600", "mpiexec", "-n", "2", *COMMAND, "-o", f"{name}.h5"]
-        subprocess.run(words, env=os.environ | {"PYTHONPATH": str(checkout)})
+        done = subprocess.run(words, env=os.environ | {"PYTHONPATH": str(checkout)})
+        if done.returncode not in (0, FELL_SHORT):
+            done.check_returncode()
         after, wall = resource.getrusage(resource.RUSAGE_CHILDREN), time.perf_counter() - started
         with h5py.File(f"{name}.h5") as file:
             seconds = file["solver/seconds"][...][file["solver/unknowns"][...].any(axis=1)]
@@ -114,14 +117,16 @@ def north_sea(release):
 
 
 if __name__ == "__main__":
-    benchmarks = {benchmark.__name__: benchmark for benchmark in (startup, scaling, memory, north_sea)}
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
-    parser.add_argument("benchmark", choices=benchmarks)
-    parser.add_argument("--points", type=int)
-    parser.add_argument("--release", type=lambda text: Path(text).resolve())
-    arguments = parser.parse_args()
+    commands = parser.add_subparsers(required=True)
+    for benchmark in (startup, scaling, memory):
+        command = commands.add_parser(benchmark.__name__)
+        command.add_argument("--points", type=int)
+        command.set_defaults(benchmark=benchmark)
+    command = commands.add_parser("north_sea")
+    command.add_argument("--release", type=lambda text: Path(text).resolve())
+    command.set_defaults(benchmark=north_sea)
+    arguments = vars(parser.parse_args())
     with tempfile.TemporaryDirectory() as folder:
         os.chdir(folder)
-        benchmarks[arguments.benchmark](
-            arguments.release if arguments.benchmark == "north_sea" else arguments.points
-        )
+        arguments.pop("benchmark")(**arguments)
