@@ -1,8 +1,11 @@
 """Block Lanczos and quadrature against direct solves."""
 
+import itertools
+
 import numpy as np
 import pytest
 from assembled import FREQUENCIES, Assembled, Rough, gap_judge, misfit, random_dipoles, uneven_grid
+from layered_truth import random_case
 
 from udarpetsc.backend import MPI, PETSc
 from udarpetsc.errors import InputError
@@ -12,6 +15,9 @@ from udarpetsc.krylov.quadrature import evaluate
 from udarpetsc.lebedev.grid import Dipole, Grid
 from udarpetsc.lebedev.operator import MaxwellOperator
 from udarpetsc.lebedev.response import shifts, transfer
+from udarpetsc.solve.grid.one_grid import discretized
+from udarpetsc.solve.grid.plan import plan_point
+from udarpetsc.solve.settings import Settings
 
 GRID = uneven_grid((11, 14, 12))
 DIRECT = Assembled(GRID)
@@ -153,7 +159,24 @@ def test_high_contrast_over_thousands_of_steps(kernel, precision):
         if precision == "double":
             assert error[block].max() < 1e-9 * size
         else:
+            assert error[block].max() < 1e-4 * size
             assert 0.02 < error[block].max() / result.rounding[block].max() < 5
+
+
+def test_blocks_stay_orthogonal_to_their_neighbours_after_a_start_in_brine_beside_tight_rock():
+    case, settings, blocks = random_case(108), Settings(), []
+    (group,) = plan_point(case.tool, case.frame, case.formation, settings).groups
+    with discretized(group, 2.0, case.formation, settings, "single", MPI.COMM_SELF) as (operator, dipoles):
+        recursion = transfer(operator, dipoles, [1e3], lambda *_: 2.0, max_it=150).recursion
+
+        def keep(step, block, factor):
+            if step >= 100:
+                blocks.append(block.reshape(6, -1).T @ factor)
+
+        with operator.blocks(6) as fresh:
+            replay(fresh, operator.start(dipoles), recursion, keep)
+    leaning = max(np.abs(before.T @ after).max() for before, after in itertools.pairwise(blocks))
+    assert leaning < 200 * np.finfo(np.float32).eps
 
 
 def test_rounding_can_have_a_judge_of_its_own():

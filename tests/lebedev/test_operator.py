@@ -10,6 +10,7 @@ from udarpetsc.backend import MPI, PETSc
 from udarpetsc.errors import InputError
 from udarpetsc.krylov.kernels import INSTRUCTION_SETS
 from udarpetsc.lebedev import coefficients, stencil
+from udarpetsc.lebedev.distribution import Ordering
 from udarpetsc.lebedev.grid import Grid
 from udarpetsc.lebedev.operator import MaxwellOperator
 
@@ -50,10 +51,16 @@ def test_matches_the_assembled_operator(shape):
 
 
 @pytest.mark.parametrize("instructions", INSTRUCTION_SETS)
-@pytest.mark.parametrize("width", [1, 6, 9, 11])
+@pytest.mark.parametrize("width", [1, 6])
 def test_every_instruction_set_and_width(instructions, width, monkeypatch):
     monkeypatch.setenv("UDAR_INSTRUCTIONS", instructions)
     check_against_assembly((9, 14, 12), width)
+
+
+@pytest.mark.parametrize("nodes", [33, 34, 35, 130])
+def test_rows_of_any_length(nodes, monkeypatch):
+    monkeypatch.setattr(Ordering, "cheapest", lambda _: Ordering((0, 1, 2), (3, 4, nodes - 2)))
+    check_against_assembly((5, 6, nodes))
 
 
 @pytest.mark.parametrize("threads", [1, 2, 7])

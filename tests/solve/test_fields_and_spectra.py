@@ -172,3 +172,16 @@ def test_the_check_fires_on_a_source_with_a_gradient_part():
     right, wrong = (channel_couplings(group, evaluate(recursion, points).gauss) for recursion in recursions)
     np.testing.assert_allclose(fired.spurious_share, misfit(right, wrong, TOOL.spacings), rtol=0.02)
     assert fired.spurious_share.min() > 1e-4
+
+
+def test_single_precision_holds_in_tight_rock_and_its_reduced_model_knows_that():
+    """The largest eigenvalue is over a million times the shift, which a rounding of T would swamp."""
+    tool, beds = udarpetsc.Tool([udarpetsc.Receiver(5.0, [2e3])]), udarpetsc.Layers([0.7], [2000, 0.7])
+    well = udarpetsc.Well([[0, 0, 0, 80, 0]])
+    single, double = (
+        udarpetsc.reduce(tool, well, beds, options={"udar_step": 0.7, "udar_precision": name})
+        for name in ("single", "double")
+    )
+    assert single["reduced/0/0/scales"].max() > 1e6 * 2 * np.pi * 2e3 and single.converged.all()
+    assert np.abs(single.couplings - double.couplings).max() < 3e-4 * np.abs(double.couplings).max()
+    assert udarpetsc.evaluate_reduced(single, 2e3).quadrature_error.max() < 2.5e-3

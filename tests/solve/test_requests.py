@@ -8,6 +8,7 @@ from small_logs import LAYERS, TOOL, WELL
 
 import udarpetsc as udar
 from udarpetsc.solve import budget, refinement
+from udarpetsc.solve.estimate import ESTIMATED_FROM, Extrapolation
 from udarpetsc.solve.settings import parse_accuracy
 from udarpetsc.survey.misfit import misfit
 
@@ -100,3 +101,13 @@ def test_a_phase_of_half_a_degree_gives_its_resistivity(resistivity):
     assert 0.5 < -np.angle(result.coupling("ZZ"), deg=True) < 0.55
     for name, values in result.apparent_resistivity.items():
         assert abs(values / resistivity - 1) < 0.05 or (name.endswith("A") and np.isnan(values))
+
+
+@pytest.mark.parametrize("layered", [True, False])
+@pytest.mark.parametrize("levels", [(2, 3, 4, 6), (2, 3, 4, 5, 7)])
+def test_the_answer_and_its_error_need_only_the_finest_levels(levels, layered):
+    values = np.random.default_rng(0).normal(size=(len(levels), 4, 3, 3))
+    finest = values * (np.arange(len(levels)) >= len(levels) - ESTIMATED_FROM)[:, None, None, None]
+    extrapolation = Extrapolation(levels, True, False, layered)
+    assert not extrapolation.weights[:-ESTIMATED_FROM].any()
+    np.testing.assert_array_equal(extrapolation.grid_error(finest), extrapolation.grid_error(values))

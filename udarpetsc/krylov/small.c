@@ -103,8 +103,8 @@ static void extend_tridiagonal(const struct newest *block, const double *transpo
 
 /* After udar_factor: keeps the block's matrices, and prepares the sweep that makes the next one.
 
-   What that sweep subtracts is the transposed FACTOR, by symmetry. Rounding errors of that kind can grow from
-   step to step, until neighbouring blocks are no longer orthogonal; a measured projection removes them. */
+   What that sweep subtracts is the transposed FACTOR, by symmetry. Rounding errors of that kind are handed on from
+   step to step, and keep blocks from being orthogonal to their neighbours; a measured projection removes them. */
 void udar_couple(struct newest *block)
 {
     const int64_t p = block->width, size = p * p;
