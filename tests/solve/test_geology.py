@@ -34,6 +34,16 @@ def test_the_hardest_channel_of_a_reference_meets_the_request(name, point):
     check(trial(Case(name, name, tool, well, run.formation, expected[None, point, 1:2]), 0.01))
 
 
+@pytest.mark.parametrize("accuracy", [0.01, 0.012, 0.02])
+def test_a_coil_at_a_bend_in_leaning_rock_is_within_its_estimate(accuracy):
+    """The strongest boundary at the receiver is along the grid. The rock leans beyond a weaker one."""
+    (case,) = swept(range(49, 50), points=2)
+    tool, well = udar.Tool([udar.Receiver(25.3, [24e3])]), udar.Well(case.well.points[1])
+    outcome = trial(case._replace(tool=tool, well=well, truth=case.truth[1:, 3:]), accuracy)
+    assert outcome.met.all()
+    assert outcome.misfit.max() < 0.6 * outcome.estimate.max()
+
+
 @pytest.mark.filterwarnings("ignore:.*accuracy")
 def test_a_neck_that_no_grid_resolves_is_flagged():
     """Two shales meet through a window of 10 cm, where the throw is nearly the sand's thickness."""

@@ -18,9 +18,11 @@ from udarpetsc.survey.frames import Frame
 
 CORNER_ERROR, ALL_CORNERS_ERROR = 0.06, 0.5  # strength times step that one corner, and all, are refined to
 LEAST_ROUGHNESS, CUT_ROUGHNESS, NECK_ROUGHNESS = 0.23, 0.2, np.array([0.15, 0.08])
+CORNERED_ROUGHNESS = 0.1  # of a coil whose sheets cannot follow all the boundaries at it
 CUT_ERROR = 0.03  # weight times mismatch of steps, of cut cells that count by half
 NECK_ERROR = 0.5  # strength times step of a neck that counts in full
 WEAKEST_KINK = 0.05  # skin depths of a boundary's contrast in a step
+PARALLEL = 0.05  # the sine between boundaries that count as one stack of sheets
 FELT = 0.02  # of the heaviest facet's weight
 
 
@@ -41,21 +43,26 @@ class Structure:
         self._oblique = np.count_nonzero(self._cosines, axis=1) > 1
         self.facets = find_facets(formation, planes[self._oblique], ends, frequency).seen_from(frame)
         self.corners = find_corners(formation, frame, planes, ends, frequency, step)
-        self.normals = np.array(
-            [self._normal(formation, planes, at, frequency) for at in frame.to_earth(coils)]
+        normals, cornered = zip(
+            *(self._at_coil(formation, planes, at, frequency) for at in frame.to_earth(coils)), strict=True
         )
+        self.normals, self._cornered = np.array(normals), any(cornered)
 
-    def _normal(self, formation: Formation, planes: Floats, coil: Floats, frequency: float) -> Floats:
+    def _at_coil(
+        self, formation: Formation, planes: Floats, coil: Floats, frequency: float
+    ) -> tuple[Floats, bool]:
+        """The normal of the coil's sheets, and whether it is cornered by a boundary of another direction."""
         distances = planes[:, 3] - planes[:, :3] @ coil
         near = np.flatnonzero(np.abs(distances) < self._step)
         if not near.size:
-            return np.zeros(3)
+            return np.zeros(3), False
         changes = rock_changes(formation, coil + distances[near, None] * planes[near, :3], planes[near, :3])
         kinks = changes.jumps * (1 - np.abs(distances[near]) / self._step) ** 3
-        strongest = kinks.argmax()
-        strong = skin_wavenumber(kinks[strongest], frequency) * self._step > WEAKEST_KINK
-        needed = strong and (self._oblique[near[strongest]] or changes.leaning[strongest])
-        return self._cosines[near[strongest]] * needed
+        strongest, cosines = kinks.argmax(), self._cosines[near]
+        strong = skin_wavenumber(kinks, frequency) * self._step > WEAKEST_KINK
+        need_sheets = strong & (self._oblique[near] | changes.leaning)
+        crossing = strong & (np.linalg.norm(np.cross(cosines, cosines[strongest]), axis=1) > PARALLEL)
+        return cosines[strongest] * need_sheets.any(), bool(crossing.any() and need_sheets.any())
 
     def steepness(self, axis: int) -> float:
         """The largest cosine between a lateral `axis` and the normal of a boundary that matters.
@@ -85,8 +92,8 @@ class Structure:
     def roughness(self, axes: Sequence[Axis]) -> float:
         """The error of first order that grids with these `axes` may have, as a share of that of second order.
 
-        It comes from corners, from boundaries that are on neither the cells' faces nor their diagonals, and
-        most of all from necks that are far narrower than a step.
+        It comes from corners, from boundaries that are on neither the cells' faces nor their diagonals, from
+        a coil between boundaries of two directions, and most of all from necks far narrower than a step.
         """
         facets = self.facets
         steps = np.array([axis.step_at(places) for axis, places in zip(axes, facets.points.T, strict=True)])
@@ -94,4 +101,5 @@ class Structure:
         cuts = (facets.weights * (1 - 1 / facets.contrasts) * short * (1 - short / long)).sum()
         halvings = np.minimum(self.corners.necks * self._step / NECK_ERROR, 1).sum()
         of_necks = NECK_ROUGHNESS @ [halvings, halvings**3]
-        return float(LEAST_ROUGHNESS + CUT_ROUGHNESS * cuts / (cuts + CUT_ERROR) + of_necks)
+        of_coils = CORNERED_ROUGHNESS * self._cornered
+        return float(LEAST_ROUGHNESS + CUT_ROUGHNESS * cuts / (cuts + CUT_ERROR) + of_coils + of_necks)
