@@ -10,6 +10,7 @@ import shlex
 import subprocess
 import sys
 import time
+from pathlib import Path
 
 import numpy as np
 from scipy.linalg.blas import daxpy
@@ -20,6 +21,7 @@ from udarpetsc.lebedev.dipoles import coil_dipoles
 from udarpetsc.lebedev.grid import Dipole, Grid
 from udarpetsc.survey.frames import Frame, tool_axes
 
+HERE = Path(__file__).resolve().parents[1]
 FORMATION = Layers([-3, 9], [2, 50, 0.8], [6, 50, 0.8], dip=5)
 
 
@@ -32,11 +34,15 @@ def problem(unknowns: float) -> tuple[Grid, list[Dipole]]:
     return grid, [dipole for coil in coils for dipole in coil_dipoles(grid, FORMATION, coil)]
 
 
-def launch(unknowns: float, precision: str, *, kernel="fused", ranks=1, threads=1, steps=20) -> dict:
-    """Run the worker under mpiexec, or under $MPIEXEC. Call it from a process that has not started MPI."""
+def launch(
+    unknowns: float, precision: str, *, kernel="fused", ranks=1, threads=1, steps=20, checkout: Path = HERE
+) -> dict:
+    """Run a `checkout`'s worker under mpiexec or $MPIEXEC, from a process that has not started MPI."""
     launcher = [*shlex.split(os.environ.get("MPIEXEC", "mpiexec --bind-to none")), "-n", str(ranks)]
-    words = [*launcher, sys.executable, __file__, *map(str, (unknowns, kernel, precision, threads, steps))]
-    return json.loads(subprocess.run(words, check=True, stdout=subprocess.PIPE, text=True).stdout)
+    worker = [sys.executable, checkout / "runs/sized_solve.py", unknowns, kernel, precision, threads, steps]
+    paths = filter(None, [str(checkout), os.environ.get("PYTHONPATH")])  # a cluster's modules may set it
+    env = os.environ | ({} if checkout == HERE else {"PYTHONPATH": os.pathsep.join(paths)})
+    return json.loads(subprocess.check_output([*launcher, *map(str, worker)], env=env, text=True))
 
 
 def bandwidth(seconds: float = 0.3) -> float:
