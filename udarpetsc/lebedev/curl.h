@@ -22,9 +22,10 @@ struct NAME(neighbours) {
     const REAL *along, *next, *last;
 };
 
-/* The chunks that must come from memory soon. */
+/* The chunks that must come from memory soon, and the next to be staged, which comes from an outer cache. */
 struct NAME(wanted) {
     const REAL *source, *target, *factors;
+    struct NAME(nodes) staged;
 };
 
 /* Each `part` of the work asks for a third of what is `wanted`, bit by bit as it goes through lanes and columns.
@@ -32,12 +33,15 @@ struct NAME(wanted) {
 INLINE void NAME(ask)(struct NAME(wanted) wanted, int part, int lane, int column, int width)
 {
     const int64_t start = part * LANES + lane, at = start * width + column * SPAN;
+    __asm__ volatile("" ::: "memory"); /* or the compiler gathers the requests into a burst */
     if (column * BYTES % 64 == 0) {
         __builtin_prefetch(wanted.source + at);
         __builtin_prefetch(wanted.target + at);
+        __builtin_prefetch(wanted.staged.data + at);
     }
-    if (column == 1) __builtin_prefetch(wanted.factors + 2 * start);
-    if (column == 3 && BYTES == 64) __builtin_prefetch(wanted.factors + 2 * start + SPAN);
+    const REAL *factors = (column % 2 ? wanted.factors : wanted.staged.factors) + 2 * start;
+    if (column == 1 || column == 2) __builtin_prefetch(factors);
+    if ((column == 3 || column == 4) && BYTES == 64) __builtin_prefetch(factors + SPAN);
 }
 
 /* The coefficients as an upper triangle, row by row. W has none but its diagonal. */

@@ -32,7 +32,7 @@ struct sweep {
     void *work;                  /* of udar_sweep_work numbers */
 };
 
-enum { LEAD = 3 };       /* chunks by which prefetching leads */
+enum { LEAD = 2 };       /* chunks by which prefetching leads; more would overfill the first-level cache */
 enum { USUAL_ROW = 71 }; /* chunks from one row of the ring to the next: it spreads them over the cache's sets */
 
 /* The ring holds a curl's reach to both sides, a chunk to spare, and a copy of its first chunk at the end. */

@@ -56,8 +56,9 @@ INLINE void NAME(sweep_tile)(const struct sweep *task, int width, int64_t row, i
         const int64_t here = reach * LANES + ((plane & 1) == magnetic);
         int64_t staged = 0, along = here - 1, next = here + task->half_row, last = here - task->half_row - 1;
         for (int64_t ahead = tile.chunk_start - reach; ahead <= tile.chunk_stop + reach; ahead++) {
-            const struct NAME(wanted) wanted = {after.data + LEAD * size, target.data + LEAD * size,
-                                                (magnetic ? target.factors : after.factors) + LEAD * 6 * LANES};
+            struct NAME(wanted) wanted = {after.data + LEAD * size, target.data + LEAD * size,
+                                          (magnetic ? target.factors : after.factors) + LEAD * 6 * LANES, source};
+            for (int i = 0; i < LEAD; i++) NAME(move_on)(&wanted.staged, width, magnetic);
             if (ahead < tile.chunk_stop + reach) {
                 if (ahead > tile.chunk_start && ahead < tile.chunk_stop) NAME(move_on)(&source, width, magnetic);
                 else source = NAME(locate)(task, plane, ahead, magnetic, zeros);
