@@ -76,12 +76,16 @@ def cheapest_solve(
     """CPU seconds and misfit at one frequency, on the coarsest grid that will do."""
     tolerance = loosest_tolerance(emg3d_point(tool, frame, formation, LEVELS[0]), method)
     print(f"  emg3d {tool.frequencies[0] / 1e3:3.0f} kHz, tol {tolerance:g}:", end=" ")
-    for level in LEVELS:
-        point = emg3d_point(tool, frame, formation, level)
+    errors: list[float] = []
+    while len(errors) < len(LEVELS):
+        point = emg3d_point(tool, frame, formation, LEVELS[len(errors)])
         couplings, seconds = timed(partial(point.couplings, tol=tolerance, **method))
-        error = misfit(couplings, truth, tool.spacings).max()
+        errors.append(error := misfit(couplings, truth, tool.spacings).max())
         print(f"{100 * error:.2f} %", end=", ", flush=True)
-        if error <= LIMIT or seconds > patience:
+        if error > max(LIMIT, min(errors)) and tolerance > CONVERGED:  # finer grids may need a tighter one
+            tolerance, errors = CONVERGED, errors[:-2]
+            print(f"back one grid with tol {tolerance:g}:", end=" ")
+        elif error <= LIMIT or seconds > patience:
             break
     print(f"the last on {' x '.join(map(str, point.model.shape))} cells in {seconds:.1f} s", flush=True)
     return seconds, error
