@@ -14,6 +14,11 @@ PIECES = 4  # of each of the four sectors, in the angular eigenproblem
 MOST_PAIRS = 300  # of planes, nearest first
 SAMPLES = 7  # along a corner
 MILD = 1.5  # a ratio of conductivities under which a corner does not count
+FAINTEST = 1e-5  # 1/m: the least strength that counts
+STEP_GAIN = 0.7  # about what a step gains for each metre from the coils
+FAR = 2.0  # times the step between the coils: where a step is longer, it may span a neck that RINGS miss
+CHEQUERED = 3.0  # the least ratio between the two conductors of a neck and the rocks between them
+FAR_NECK = 0.12  # the most strength, times the step between the coils, that a corner gains by such a neck
 
 
 class Corners(NamedTuple):
@@ -48,7 +53,11 @@ def find_corners(
     first, second = (np.cross(normals[side], along) for side in pairs.T)
     angle = np.arccos(np.clip((first * second).sum(axis=1), -1, 1))
     bisectors = np.stack([first + second, second - first, -first - second, first - second], axis=1)
-    ring = step * RINGS[:, None, None, None] * bisectors / np.linalg.norm(bisectors, axis=2, keepdims=True)
+    ends = frame.to_local(coils)
+    outside = (places - np.clip(places, ends.min(axis=0), ends.max(axis=0))) * (1 - np.eye(3)[axes])
+    own_steps = step + STEP_GAIN * np.abs(outside).max(axis=1)
+    radii = np.vstack([np.outer(RINGS, np.full(len(places), step)), RINGS[-1] * own_steps])
+    ring = radii[..., None, None] * bisectors / np.linalg.norm(bisectors, axis=2, keepdims=True)
     edges = reach * np.sinh(np.linspace(-1.8, 1.8, SAMPLES + 1)) / np.sinh(1.8)
     points = places[:, None] + ((edges[1:] + edges[:-1]) / 2)[:, None] * along[:, None]
     rock = formation.rock_at(frame.to_earth(points[:, :, None] + ring[:, :, None]))
@@ -57,6 +66,7 @@ def find_corners(
     twists = np.abs(np.log(sigma) @ [1, -1, 1, -1])
     counted = (twists[0] > np.log(MILD)) & (twists > 1.5 * twists[0])
     counted[0] = twists[0] > np.log(MILD)
+    counted[-1] &= _is_chequered(sigma[-1]) & (own_steps > FAR * step)[:, None]
     wide, corner, sample = np.nonzero(counted)
     angles = np.column_stack([angle, np.pi - angle] * 2)[corner]
     singular = (1 - np.minimum(_exponents(angles, sigma[counted]), 1)) ** 2
@@ -64,9 +74,22 @@ def find_corners(
     by_ring = np.zeros(counted.shape[:2])
     lengths = np.diff(edges)[sample] * reach / 8
     np.add.at(by_ring, (wide, corner), singular * felt * lengths / rock.rh[counted].min(axis=1))
-    strengths = by_ring[0] * _extents(places, axes, by_ring[0] > 0, frame.to_local(coils), reach / 8)
-    order = np.argsort(-np.round(strengths, 9), kind="stable")[: np.count_nonzero(strengths > 1e-5)]
-    return Corners(places[order], axes[order], strengths[order], by_ring[1:].max(axis=1))
+    strengths = by_ring[0] * _extents(places, axes, by_ring[0] > 0, ends, reach / 8)
+    # A neck channels the current of two whole beds, so neither of its corners shields the other.
+    alone = _extents(places, axes, np.zeros(len(places), bool), ends, reach / 8)
+    far_necks = by_ring[-1] * alone * (strengths > FAINTEST)
+    sides = np.argsort(-np.round(far_necks, 9), kind="stable")[:2]
+    strengths[sides] = np.maximum(strengths[sides], np.minimum(far_necks[sides], FAR_NECK / step))
+    order = np.argsort(-np.round(strengths, 9), kind="stable")[: np.count_nonzero(strengths > FAINTEST)]
+    return Corners(places[order], axes[order], strengths[order], by_ring[1:-1].max(axis=1))
+
+
+def _is_chequered(conductivities: Floats) -> Bools:
+    """Whether two opposite sectors of the four (..., 4) both conduct far better than the other two."""
+    one, other = conductivities[..., ::2], conductivities[..., 1::2]
+    return (
+        np.maximum(one.min(axis=-1) / other.max(axis=-1), other.min(axis=-1) / one.max(axis=-1)) > CHEQUERED
+    )
 
 
 def _extents(places: Floats, axes: Ints, real: Bools, coils: Floats, usual: float) -> Floats:

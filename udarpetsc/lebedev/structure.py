@@ -18,7 +18,7 @@ from udarpetsc.survey.frames import Frame
 
 CORNER_ERROR, ALL_CORNERS_ERROR = 0.06, 0.5  # strength times step that one corner, and all, are refined to
 LEAST_ROUGHNESS, CUT_ROUGHNESS, NECK_ROUGHNESS = 0.23, 0.2, np.array([0.15, 0.08])
-CORNERED_ROUGHNESS = 0.1  # of a coil whose sheets cannot follow all the boundaries at it
+CORNERED_ROUGHNESS = 0.4  # of a coil whose sheets cannot follow all the boundaries at it
 CUT_ERROR = 0.03  # weight times mismatch of steps, of cut cells that count by half
 NECK_ERROR = 0.5  # strength times step of a neck that counts in full
 WEAKEST_KINK = 0.05  # skin depths of a boundary's contrast in a step
