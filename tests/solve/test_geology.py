@@ -44,6 +44,27 @@ def test_a_coil_at_a_bend_in_leaning_rock_is_within_its_estimate(accuracy):
     assert outcome.misfit.max() < 0.6 * outcome.estimate.max()
 
 
+@pytest.mark.parametrize(
+    ("seed", "channel"),
+    [
+        pytest.param(70, 1, id="a coil beside a corner"),
+        pytest.param(71, 2, id="a neck 20 m from the tool"),
+    ],
+)
+def test_an_error_that_the_levels_agree_on_is_not_missed(seed, channel):
+    (case,) = swept(range(seed, seed + 1), points=3)
+    tool = udar.Tool([udar.Receiver(case.tool.spacings[channel], [case.tool.frequencies[channel]])])
+    well, truth = udar.Well(case.well.points[2]), case.truth[2:, channel : channel + 1]
+    check(trial(case._replace(tool=tool, well=well, truth=truth), 0.01))
+
+
+def test_a_corner_in_the_long_steps_of_a_gentle_slope_is_within_its_estimate():
+    (case,) = swept(range(99, 100), points=3)
+    tool, well = udar.Tool([udar.Receiver(25.3, [24e3])]), udar.Well(case.well.points[2])
+    outcome = trial(case._replace(tool=tool, well=well, truth=case.truth[2:, 3:]), 0.02)
+    assert outcome.misfit.max() < outcome.estimate.max()
+
+
 @pytest.mark.filterwarnings("ignore:.*accuracy")
 def test_a_neck_that_no_grid_resolves_is_flagged():
     """Two shales meet through a window of 10 cm, where the throw is nearly the sand's thickness."""

@@ -19,6 +19,7 @@ from udarpetsc.survey.frames import Frame
 CORNER_ERROR, ALL_CORNERS_ERROR = 0.06, 0.5  # strength times step that one corner, and all, are refined to
 LEAST_ROUGHNESS, CUT_ROUGHNESS, NECK_ROUGHNESS = 0.23, 0.2, np.array([0.15, 0.08])
 CORNERED_ROUGHNESS = 0.4  # of a coil whose sheets cannot follow all the boundaries at it
+BLUNT_ROUGHNESS, BLUNT_ERRORS = 0.3, (0.05, 0.15)  # over this range of a corner's strength times excess step
 CUT_ERROR = 0.03  # weight times mismatch of steps, of cut cells that count by half
 NECK_ERROR = 0.5  # strength times step of a neck that counts in full
 WEAKEST_KINK = 0.05  # skin depths of a boundary's contrast in a step
@@ -101,5 +102,14 @@ class Structure:
         cuts = (facets.weights * (1 - 1 / facets.contrasts) * short * (1 - short / long)).sum()
         halvings = np.minimum(self.corners.necks * self._step / NECK_ERROR, 1).sum()
         of_necks = NECK_ROUGHNESS @ [halvings, halvings**3]
-        of_coils = CORNERED_ROUGHNESS * self._cornered
-        return float(LEAST_ROUGHNESS + CUT_ROUGHNESS * cuts / (cuts + CUT_ERROR) + of_coils + of_necks)
+        of_cuts, of_coils = CUT_ROUGHNESS * cuts / (cuts + CUT_ERROR), CORNERED_ROUGHNESS * self._cornered
+        of_corners = np.interp(self._bluntness(axes), BLUNT_ERRORS, (0, BLUNT_ROUGHNESS))
+        return float(LEAST_ROUGHNESS + of_cuts + of_coils + of_corners + of_necks)
+
+    def _bluntness(self, axes: Sequence[Axis]) -> float:
+        """The most that a corner's strength times step is too large on one axis, as under a diagonal."""
+        corners = self.corners
+        steps = np.array([axis.step_at(places) for axis, places in zip(axes, corners.places.T, strict=True)])
+        steps[corners.axes, np.arange(len(corners.axes))] = 0
+        _, short, long = np.sort(steps, axis=0) * corners.strengths
+        return float((long - np.maximum(short, CORNER_ERROR)).max(initial=0))
