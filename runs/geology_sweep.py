@@ -1,6 +1,6 @@
 """The 3D engine on random 2D earths, against stored finite-element answers: python runs/geology_sweep.py
 
-Constants were fitted on the seeds under 30, so the default is the others. `--references` takes the structural
+Constants were fitted on the seeds under 30, and none to those from 100. `--references` takes the structural
 cases of tests/reference and the 3D earths of solid_truth.py instead. Cost is CPU seconds a point, or
 with --release points of `reservoir` on that checkout. Under mpiexec the earths are shared among the ranks.
 """
