@@ -97,7 +97,7 @@ class Structure:
         a coil between boundaries of two directions, and most of all from necks far narrower than a step.
         """
         facets = self.facets
-        steps = np.array([axis.step_at(places) for axis, places in zip(axes, facets.points.T, strict=True)])
+        steps = _steps_at(axes, facets.points)
         _, short, long = np.sort(np.abs(facets.normals.T) * steps, axis=0)
         cuts = (facets.weights * (1 - 1 / facets.contrasts) * short * (1 - short / long)).sum()
         halvings = np.minimum(self.corners.necks * self._step / NECK_ERROR, 1).sum()
@@ -109,7 +109,12 @@ class Structure:
     def _bluntness(self, axes: Sequence[Axis]) -> float:
         """The most that a corner's strength times step is too large on one axis, as under a diagonal."""
         corners = self.corners
-        steps = np.array([axis.step_at(places) for axis, places in zip(axes, corners.places.T, strict=True)])
+        steps = _steps_at(axes, corners.places)
         steps[corners.axes, np.arange(len(corners.axes))] = 0
         _, short, long = np.sort(steps, axis=0) * corners.strengths
         return float((long - np.maximum(short, CORNER_ERROR)).max(initial=0))
+
+
+def _steps_at(axes: Sequence[Axis], points: Floats) -> Floats:
+    """The steps (3, n) of level 1, in metres, at `points` (n, 3) in the grid's frame."""
+    return np.array([axis.step_at(places) for axis, places in zip(axes, points.T, strict=True)])
